@@ -1,0 +1,100 @@
+//! Conditions joined by `AND`, `OR` and `NOT`.
+//!
+//! Tests of one column against constants are merged, since each test costs traffic. That keeps
+//! SQL's three values: such tests are all unknown in the same rows, and so is the merged one. For
+//! the same reason a test that every step passes, or none, is kept and not replaced by a constant.
+
+use super::{
+    column, comparison,
+    error::{Fault, quoted},
+    ranges,
+    spelling::nearest,
+    syntax::{Expression, Form},
+};
+use crate::table::{Condition, Schema};
+
+#[derive(Clone, Copy)]
+enum Connective {
+    And,
+    Or,
+}
+
+/// The condition that the expression states.
+pub(super) fn bind(expression: &Expression, schema: &Schema) -> Result<Condition, Fault> {
+    let no_condition =
+        || expression.fault("expected a condition").hint("compare a column, as in age >= 18");
+    match &expression.form {
+        Form::Compare(left, relation, right) => comparison::compare(left, *relation, right, schema),
+        Form::In(subject, items) => comparison::membership(subject, items, schema),
+        Form::Not(inner) => bind(inner, schema).map(negate),
+        Form::And(parts) => connect(Connective::And, parts, schema),
+        Form::Or(parts) => connect(Connective::Or, parts, schema),
+        Form::Call(name, arguments) => match (name.as_str(), arguments.as_slice()) {
+            ("ISBLANK", [subject]) => comparison::blank(subject, schema),
+            ("ISBLANK", _) => Err(expression.misused("ISBLANK(column)")),
+            ("AND" | "OR", []) => Err(expression.misused(&format!("{name}(condition, condition)"))),
+            ("AND", parts) => connect(Connective::And, parts, schema),
+            ("OR", parts) => connect(Connective::Or, parts, schema),
+            _ => {
+                let cause = format!("expected a condition, not the function {}", quoted(name));
+                Err(expression.fault(cause).suggest(nearest(name, ["ISBLANK", "AND", "OR", "NOT"])))
+            }
+        },
+        Form::Word(_) | Form::Bracketed(_) => {
+            column::bind(expression, schema)?;
+            Err(no_condition())
+        }
+        Form::Literal(_) | Form::List(_) | Form::Omitted => Err(no_condition()),
+    }
+}
+
+fn negate(condition: Condition) -> Condition {
+    match condition {
+        Condition::Within { column, span, steps } => {
+            Condition::Within { column, span, steps: ranges::complement(&steps, span) }
+        }
+        Condition::Not(inner) => *inner,
+        other => Condition::Not(Box::new(other)),
+    }
+}
+
+fn connect(
+    connective: Connective,
+    parts: &[Expression],
+    schema: &Schema,
+) -> Result<Condition, Fault> {
+    let mut joined = Vec::new();
+    for part in parts {
+        match (connective, bind(part, schema)?) {
+            (Connective::And, Condition::And(inner)) | (Connective::Or, Condition::Or(inner)) => {
+                for condition in inner {
+                    absorb(connective, &mut joined, condition);
+                }
+            }
+            (_, condition) => absorb(connective, &mut joined, condition),
+        }
+    }
+    Ok(match connective {
+        _ if joined.len() == 1 => joined.remove(0),
+        Connective::And => Condition::And(joined),
+        Connective::Or => Condition::Or(joined),
+    })
+}
+
+/// Adds a condition to the others, merging it into an earlier test of the same column.
+fn absorb(connective: Connective, joined: &mut Vec<Condition>, condition: Condition) {
+    if let Condition::Within { column, span, steps } = &condition {
+        for earlier in joined.iter_mut() {
+            if let Condition::Within { column: other, steps: merged, .. } = earlier
+                && *other == *column
+            {
+                *merged = match connective {
+                    Connective::And => ranges::intersection(merged, steps, *span),
+                    Connective::Or => ranges::union(merged.iter().chain(steps).cloned()),
+                };
+                return;
+            }
+        }
+    }
+    joined.push(condition);
+}

@@ -1,0 +1,41 @@
+//! Formulas, conditions and group terms: from their text to descriptions of rows.
+//!
+//! The lexer and the parser know no schema and build one kind of tree for all three. The other
+//! modules bind parts of that tree to a schema. Only the parser checks the depth of nesting, which
+//! bounds every later recursion.
+
+mod bins;
+mod call;
+mod column;
+mod comparison;
+mod constant;
+mod error;
+mod lexer;
+mod logic;
+mod operand;
+mod parser;
+mod ranges;
+mod spelling;
+mod syntax;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use call::Call;
+pub(crate) use constant::Constant;
+pub use error::FormulaError;
+pub(crate) use operand::Accept;
+pub(crate) use spelling::nearest;
+
+use crate::table::{Condition, Schema, Term};
+
+/// Reads the condition that selects a job's rows.
+pub(crate) fn condition(text: &str, schema: &Schema) -> Result<Condition, FormulaError> {
+    parser::parse(text)
+        .and_then(|tree| logic::bind(&tree, schema))
+        .map_err(|fault| fault.within(text))
+}
+
+/// Reads a term to group by: a column, which needs no brackets here, or `BIN(column, edges)`.
+pub(crate) fn group_term(text: &str, schema: &Schema) -> Result<Term, FormulaError> {
+    operand::group_term(text, schema).map_err(|fault| fault.within(text))
+}

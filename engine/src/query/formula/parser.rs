@@ -1,0 +1,271 @@
+//! Recursive descent from tokens to a tree.
+//!
+//! ```text
+//! disjunction = conjunction { OR conjunction }
+//! conjunction = negation { AND negation }
+//! negation    = NOT negation | comparison
+//! comparison  = primary [ relation primary | [NOT] IN list ]
+//! primary     = name | literal | word "(" arguments ")" | "{" items "}" | "(" disjunction ")"
+//! ```
+
+use super::{
+    error::Fault,
+    lexer::{self, Token},
+    syntax::{Expression, Form, Relation, Value},
+};
+use crate::{limits, table::Decimal};
+
+/// Parses all of `text`, which may start with `=`.
+pub(super) fn parse(text: &str) -> Result<Expression, Fault> {
+    let mut parser = Parser { tokens: lexer::tokens(text)?, next: 0, depth: 0 };
+    if parser.peek(0) == &Token::Relation(Relation::Equal) {
+        parser.next += 1;
+    }
+    let tree = parser.disjunction()?;
+    match parser.peek(0) {
+        Token::End => Ok(tree),
+        _ => Err(parser.unexpected("the end")),
+    }
+}
+
+struct Parser {
+    /// Never empty: the last is [`Token::End`], which stands for all that lie beyond it too.
+    tokens: Vec<(usize, Token)>,
+    next: usize,
+    depth: usize,
+}
+
+impl Parser {
+    fn located(&self, ahead: usize) -> &(usize, Token) {
+        &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)]
+    }
+
+    fn peek(&self, ahead: usize) -> &Token {
+        &self.located(ahead).1
+    }
+
+    fn at(&self) -> usize {
+        self.located(0).0
+    }
+
+    fn sees_word(&self, ahead: usize, keyword: &str) -> bool {
+        matches!(self.peek(ahead), Token::Word(word) if word.eq_ignore_ascii_case(keyword))
+    }
+
+    fn take_word(&mut self, keyword: &str) -> bool {
+        let found = self.sees_word(0, keyword);
+        self.next += usize::from(found);
+        found
+    }
+
+    fn take(&mut self, symbol: char) -> bool {
+        let found = self.peek(0) == &Token::Symbol(symbol);
+        self.next += usize::from(found);
+        found
+    }
+
+    fn require(&mut self, symbol: char, expected: &str) -> Result<(), Fault> {
+        if self.take(symbol) { Ok(()) } else { Err(self.unexpected(expected)) }
+    }
+
+    /// Every cycle of the grammar passes through here.
+    fn nested<T>(&mut self, rule: impl FnOnce(&mut Self) -> Result<T, Fault>) -> Result<T, Fault> {
+        if self.depth == limits::NESTING {
+            let cause = format!("more than {} levels of nesting", limits::NESTING);
+            return Err(Fault::new(self.at(), cause));
+        }
+        self.depth += 1;
+        let parsed = rule(self);
+        self.depth -= 1;
+        parsed
+    }
+
+    fn disjunction(&mut self) -> Result<Expression, Fault> {
+        self.chain("OR", Self::conjunction, Form::Or)
+    }
+
+    fn conjunction(&mut self) -> Result<Expression, Fault> {
+        self.chain("AND", Self::negation, Form::And)
+    }
+
+    /// A chain is kept flat, so that its length costs no stack.
+    fn chain(
+        &mut self,
+        keyword: &str,
+        link: fn(&mut Self) -> Result<Expression, Fault>,
+        form: fn(Vec<Expression>) -> Form,
+    ) -> Result<Expression, Fault> {
+        let first = link(self)?;
+        if !self.sees_word(0, keyword) {
+            return Ok(first);
+        }
+        let at = first.at;
+        let mut links = vec![first];
+        while self.take_word(keyword) {
+            links.push(link(self)?);
+        }
+        Ok(Expression { at, form: form(links) })
+    }
+
+    fn negation(&mut self) -> Result<Expression, Fault> {
+        if !self.sees_word(0, "NOT") || self.sees_column_use(1) {
+            return self.comparison();
+        }
+        let at = self.at();
+        self.next += 1;
+        Ok(Expression { at, form: Form::Not(Box::new(self.nested(Self::negation)?)) })
+    }
+
+    /// Whether the token can only follow a column, which shows a `not` before it to be one.
+    fn sees_column_use(&self, ahead: usize) -> bool {
+        matches!(self.peek(ahead), Token::Relation(_) | Token::Symbol(',' | ')') | Token::End)
+            || (self.sees_word(ahead, "IN")
+                && matches!(self.peek(ahead + 1), Token::Symbol('(' | '{')))
+    }
+
+    fn comparison(&mut self) -> Result<Expression, Fault> {
+        let left = self.primary()?;
+        let at = left.at;
+        let form = if let Token::Relation(relation) = *self.peek(0) {
+            self.next += 1;
+            Form::Compare(Box::new(left), relation, Box::new(self.primary()?))
+        } else if self.take_word("IN") {
+            self.membership(left)?
+        } else if self.sees_word(0, "NOT") && self.sees_word(1, "IN") {
+            self.next += 2;
+            Form::Not(Box::new(Expression { at, form: self.membership(left)? }))
+        } else {
+            return Ok(left);
+        };
+        Ok(Expression { at, form })
+    }
+
+    fn membership(&mut self, subject: Expression) -> Result<Form, Fault> {
+        let close = if self.take('{') {
+            '}'
+        } else {
+            self.require('(', "a list such as (1, 2)")?;
+            ')'
+        };
+        Ok(Form::In(Box::new(subject), self.nested(|parser| parser.items(close))?))
+    }
+
+    fn primary(&mut self) -> Result<Expression, Fault> {
+        let at = self.at();
+        if self.take('(') {
+            let inner = self.nested(Self::disjunction)?;
+            self.require(')', "a closing bracket")?;
+            return Ok(inner);
+        }
+        let form = match self.peek(0).clone() {
+            Token::Symbol('{') => {
+                self.next += 1;
+                Form::List(self.nested(|parser| parser.items('}'))?)
+            }
+            Token::Word(name) if self.peek(1) == &Token::Symbol('(') => {
+                self.next += 2;
+                Form::Call(function_name(&name), self.nested(Self::arguments)?)
+            }
+            Token::Number(_) | Token::Symbol('+' | '-') => Form::Literal(self.number()?),
+            Token::Word(name) => self.leaf(Form::Word(name)),
+            Token::Bracketed(name) => self.leaf(Form::Bracketed(name)),
+            Token::Text(text) => self.leaf(Form::Literal(Value::Text(text))),
+            Token::Date(date) => self.leaf(Form::Literal(Value::Date(date))),
+            _ => return Err(self.unexpected("a column, a constant or a function")),
+        };
+        Ok(Expression { at, form })
+    }
+
+    fn leaf(&mut self, form: Form) -> Form {
+        self.next += 1;
+        form
+    }
+
+    fn number(&mut self) -> Result<Value, Fault> {
+        let (mut written, length) = match (self.peek(0), self.peek(1)) {
+            (Token::Number(digits), _) => (digits.clone(), 1),
+            (Token::Symbol(sign), Token::Number(digits)) => (format!("{sign}{digits}"), 2),
+            _ => return Err(self.unexpected("a number")),
+        };
+        let mut value: Decimal = written.parse().map_err(|_| self.unexpected("a number"))?;
+        self.next += length;
+        if self.take('%') {
+            value = value.times_power_of_ten(-2);
+            written.push('%');
+        }
+        Ok(Value::Number { value, written })
+    }
+
+    /// What follows a function's opening bracket.
+    fn arguments(&mut self) -> Result<Vec<Expression>, Fault> {
+        let mut arguments = Vec::new();
+        if self.take(')') {
+            return Ok(arguments);
+        }
+        loop {
+            let argument = if matches!(self.peek(0), Token::Symbol(',' | ')')) {
+                Expression { at: self.at(), form: Form::Omitted }
+            } else {
+                self.disjunction()?
+            };
+            arguments.push(argument);
+            if self.take(')') {
+                return Ok(arguments);
+            }
+            self.require(',', "a comma or a closing bracket")?;
+        }
+    }
+
+    /// What follows a list's opening bracket.
+    fn items(&mut self, close: char) -> Result<Vec<Expression>, Fault> {
+        if self.peek(0) == &Token::Symbol(close) {
+            return Err(Fault::new(self.at(), "an empty list").hint("give at least one value"));
+        }
+        let mut items = vec![self.primary()?];
+        // Excel writes a vertical list with semicolons. A mixture is refused, since `{1,5; 2,5}`
+        // is more likely two numbers with decimal commas than four.
+        let vertical = close == '}' && self.peek(0) == &Token::Symbol(';');
+        let separator = if vertical { ';' } else { ',' };
+        let expected = format!("\"{separator}\" or \"{close}\"");
+        while !self.take(close) {
+            self.require(separator, &expected)?;
+            if items.len() == limits::LIST_ITEMS {
+                let cause = format!("more than {} values in a list", limits::LIST_ITEMS);
+                return Err(Fault::new(self.at(), cause));
+            }
+            items.push(self.primary()?);
+        }
+        Ok(items)
+    }
+
+    /// The fault of the next token, with a hint where it betrays a habit from elsewhere.
+    fn unexpected(&self, expected: &str) -> Fault {
+        let fault = Fault::new(self.at(), format!("expected {expected}"));
+        let follows_word =
+            self.next > 0 && matches!(self.tokens.get(self.next - 1), Some((_, Token::Word(_))));
+        let arithmetic = || Fault::new(self.at(), "arithmetic is not supported");
+        match self.peek(0) {
+            Token::Symbol('-' | '+' | '*' | '/' | '^') if follows_word => arithmetic()
+                .hint("a name with a dash or another sign needs brackets, as in [hours-per-week]"),
+            Token::Symbol('-' | '+' | '*' | '/' | '^') => arithmetic()
+                .hint("write a constant such as 0.5 or \"2024-01-31\", and join conditions with AND or OR"),
+            Token::Symbol('&' | '|' | '!') => fault.hint("conditions take AND, OR and NOT"),
+            Token::Symbol('\'' | '`' | '\u{2018}' | '\u{201c}' | '\u{201d}' | '\u{201e}') => {
+                fault.hint("text goes in straight double quotes, and a column's name in [...]")
+            }
+            Token::Symbol(';') => fault.hint("separate with commas, and write decimals with a point"),
+            Token::Relation(_) => fault.hint("a comparison has two sides, as in 1 < x AND x < 5"),
+            Token::Word(_) if self.sees_word(0, "IS") => fault.hint("ISBLANK(x) finds missing values"),
+            Token::Word(_) if self.sees_word(0, "BETWEEN") => fault.hint("write x >= 1 AND x <= 5"),
+            Token::Word(_) | Token::Number(_) if follows_word => {
+                fault.hint("a name with spaces needs brackets, as in [Body Mass (g)]")
+            }
+            _ => fault,
+        }
+    }
+}
+
+/// In upper case, without the prefixes that Excel gives newer functions in its files.
+fn function_name(written: &str) -> String {
+    written.to_uppercase().trim_start_matches("_XLFN.").trim_start_matches("_XLWS.").to_owned()
+}

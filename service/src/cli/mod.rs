@@ -1,0 +1,172 @@
+//! The command line. Client commands reach a service only through its public API.
+
+mod audit;
+mod bench;
+mod client;
+mod dataset;
+mod demo;
+mod describe;
+mod escape;
+mod figures;
+mod formula;
+mod histogram;
+mod job;
+mod join;
+mod operate;
+mod output;
+mod policy;
+mod progress;
+mod results;
+mod schema;
+mod schema_file;
+mod source;
+mod spreadsheet;
+mod stat;
+mod table;
+mod token;
+mod upload;
+mod wait;
+
+use std::{path::PathBuf, process::ExitCode};
+
+use anyhow::Result;
+use clap::{Args, CommandFactory, Parser, Subcommand};
+
+use self::client::Client;
+use crate::config::Profile;
+
+/// Excel's statistics over two organisations' records, without either seeing the other's.
+#[derive(Parser)]
+#[command(name = "safestats", version, after_help = "To see it work, run: safestats demo")]
+pub struct Cli {
+    #[command(flatten)]
+    globals: Globals,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Args)]
+struct Globals {
+    /// The TOML file with the service's url, your token and optionally a ca
+    #[arg(long, global = true, env = "SAFESTATS_PROFILE", value_name = "FILE")]
+    profile: Option<PathBuf>,
+    /// Print data as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Start two services, and compare their statistics with the same ones in the clear
+    Demo(demo::DemoArgs),
+    /// Set up and run both organisations' services on this machine
+    Local(operate::LocalArgs),
+    /// Set up one real organisation
+    Init(operate::InitArgs),
+    /// Run one organisation's service
+    Serve(operate::ServeArgs),
+    /// Probe a running service's operations port
+    Health(operate::HealthArgs),
+    /// Manage the certificate of the link to the peer
+    #[command(subcommand)]
+    Certificate(operate::CertificateCommand),
+    /// Propose a schema for some files, without sending anything
+    Schema(schema::SchemaArgs),
+    /// Create, list, show and delete datasets
+    #[command(subcommand)]
+    Dataset(dataset::DatasetCommand),
+    /// Append a file's rows to a dataset: all of them, or none
+    Upload(upload::UploadArgs),
+    /// Evaluate formulas over a dataset
+    Stat(stat::StatArgs),
+    /// Summarise every column of a dataset
+    Describe(describe::DescribeArgs),
+    /// List, show, approve, reject and cancel jobs
+    #[command(subcommand)]
+    Job(job::JobCommand),
+    /// Show or set this organisation's rules for a dataset
+    #[command(subcommand)]
+    Policy(policy::PolicyCommand),
+    /// Make a dataset from two that describe the same people
+    Join(join::JoinArgs),
+    /// Create, list and revoke tokens
+    #[command(subcommand)]
+    Token(token::TokenCommand),
+    /// Print this organisation's audit log
+    Audit,
+    /// Measure the protocols
+    Bench(bench::BenchArgs),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "this command needs a profile: pass --profile FILE or set SAFESTATS_PROFILE \
+     (`safestats init` and `safestats local` write a profile.toml)"
+)]
+struct NoProfile;
+
+impl Cli {
+    /// Runs the command.
+    pub async fn run(self) -> Result<()> {
+        let globals = &self.globals;
+        match self.command {
+            Command::Demo(args) => demo::run(args, globals.json).await,
+            Command::Local(args) => operate::local(args).await,
+            Command::Init(args) => operate::init(args).await,
+            Command::Serve(args) => operate::serve(args).await,
+            Command::Health(args) => operate::health(args).await,
+            Command::Certificate(command) => operate::certificate(command).await,
+            Command::Schema(args) => schema::run(args, globals.json),
+            Command::Dataset(command) => dataset::run(command, globals).await,
+            Command::Upload(args) => upload::run(args, globals).await,
+            Command::Stat(args) => stat::run(args, globals).await,
+            Command::Describe(args) => describe::run(args, globals).await,
+            Command::Job(command) => job::run(command, globals).await,
+            Command::Policy(command) => policy::run(command, globals).await,
+            Command::Join(args) => join::run(args, globals).await,
+            Command::Token(command) => token::run(command, globals).await,
+            Command::Audit => audit::run(globals).await,
+            Command::Bench(args) => bench::run(args, globals.json).await,
+            Command::Completions { shell } => {
+                // The generator panics if its writer fails, so it is not given stdout.
+                let mut script = Vec::<u8>::new();
+                clap_complete::generate(shell, &mut Self::command(), "safestats", &mut script);
+                output::raw(&script)
+            }
+        }
+    }
+}
+
+impl Globals {
+    async fn connect(&self) -> Result<Client> {
+        let path = self.profile.as_deref().ok_or(NoProfile)?;
+        client::connect(&Profile::load(path)?).await
+    }
+}
+
+/// Says on stderr why a command failed, and returns the exit status for it.
+pub fn report(error: &anyhow::Error) -> ExitCode {
+    output::notice(&format!("error: {}", client::explain(error)));
+    ExitCode::from(if error.is::<NoProfile>() { 2 } else { 1 })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_arguments_are_consistent() {
+        Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn options_may_follow_formulas() {
+        let words = ["safestats", "stat", "t", "=MIN(x)", "MAX(x)", "--where", "-1 < x", "--json"];
+        assert!(Cli::try_parse_from(words).unwrap().globals.json);
+    }
+}

@@ -1,0 +1,100 @@
+//! `safestats stat`: submits formulas and prints their results.
+
+use std::slice;
+
+use anyhow::Result;
+use clap::{Args, ValueEnum};
+use safestats_proto::v1;
+
+use super::{Globals, figures, job, output, results, spreadsheet, table::Table, wait};
+
+#[derive(Args)]
+pub struct StatArgs {
+    /// The dataset's name
+    name: String,
+    /// Excel formulas with columns in place of ranges, such as 'MEDIAN(age)'
+    #[arg(required = true, value_name = "FORMULA")]
+    formulas: Vec<String>,
+    /// Use only the rows that meet a condition, such as 'age > 50 AND sex = "female"'
+    #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
+    filter: Option<String>,
+    /// Give a result for each value of a column or BIN(...); may be repeated
+    #[arg(long, value_name = "COLUMN")]
+    by: Vec<String>,
+    /// The family of protocols to use
+    #[arg(long, value_enum, default_value = "auto")]
+    protocol: Protocol,
+    /// Let the peer organisation receive the results too
+    #[arg(long)]
+    share: bool,
+    /// Print the job's id instead of waiting for its results
+    #[arg(long)]
+    no_wait: bool,
+    /// Makes the command safe to repeat: the same id gives the same job
+    #[arg(long, value_name = "ID")]
+    request_id: Option<String>,
+    /// Say how the job would run and what it would open, without running it
+    #[arg(long, conflicts_with = "no_wait")]
+    explain: bool,
+    /// Print the results as CSV
+    #[arg(long, conflicts_with_all = ["json", "explain", "no_wait"])]
+    csv: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Protocol {
+    /// The cheapest for the public sizes
+    Auto,
+    /// Those of the SafeStats paper
+    Paper,
+}
+
+pub async fn run(args: StatArgs, globals: &Globals) -> Result<()> {
+    let client = &mut globals.connect().await?;
+    let protocol = match args.protocol {
+        Protocol::Auto => v1::Protocol::Auto,
+        Protocol::Paper => v1::Protocol::Paper,
+    };
+    let request = v1::SubmitStatRequest {
+        dataset: args.name,
+        formulas: args.formulas,
+        filter: args.filter.unwrap_or_default(),
+        group_by: args.by,
+        protocol: protocol.into(),
+        share_result: args.share,
+        request_id: args.request_id.unwrap_or_default(),
+    };
+    if args.explain {
+        return explain(&client.explain_stat(request).await?.into_inner(), globals.json);
+    }
+    let submitted = client.submit_stat(request).await?.into_inner();
+    if args.no_wait {
+        return job::print_submitted(&submitted, globals.json);
+    }
+    let job = wait::until_ended(client, &submitted.id).await?;
+    if globals.json {
+        output::message("Job", &job)?;
+        return wait::outcome(&job);
+    }
+    wait::outcome(&job)?;
+    if args.csv {
+        spreadsheet::print(slice::from_ref(&job))?;
+    } else {
+        results::print(&job)?;
+    }
+    results::note_cost(&job);
+    Ok(())
+}
+
+fn explain(explanation: &v1::Explanation, json: bool) -> Result<()> {
+    if json {
+        return output::message("Explanation", explanation);
+    }
+    let mut table = Table::default();
+    table.facts("rows", &[explanation.rows.to_string()]);
+    table.facts("groups", &[explanation.groups.to_string()]);
+    table.facts("protocols", &explanation.protocols);
+    table.facts("traffic", &[format!("about {}", figures::bytes(explanation.estimated_bytes))]);
+    table.facts("opens", &explanation.opens);
+    output::text(&table.render())
+}

@@ -1,0 +1,221 @@
+//! `safestats upload`: streams a file to this organisation's own service.
+
+use std::{
+    io::{self, IsTerminal, Read},
+    mem,
+    path::PathBuf,
+    slice, thread,
+};
+
+use anyhow::{Result, bail, ensure};
+use clap::{Args, ValueEnum};
+use safestats_proto::v1;
+use tokio::sync::{mpsc, oneshot};
+use tokio_stream::{StreamExt, wrappers::ReceiverStream};
+use tonic::{Code, Status};
+
+use super::{
+    Globals,
+    client::{self, Client},
+    dataset, output, progress, schema, schema_file,
+    source::{ReadingArgs, Source},
+};
+use crate::ingest::Options;
+
+const PIECE_BYTES: usize = 256 << 10;
+const QUEUED_PIECES: usize = 4;
+
+#[derive(Args)]
+pub struct UploadArgs {
+    /// The dataset's name
+    name: String,
+    /// A CSV, TSV or .xlsx file; `-` is standard input
+    file: PathBuf,
+    /// Makes the upload safe to repeat: the same id never appends twice
+    #[arg(long, value_name = "ID")]
+    request_id: Option<String>,
+    /// What to do with a cell that does not fit its column
+    #[arg(long, value_enum, default_value = "refuse")]
+    bad_cells: BadCells,
+    /// Create the dataset first, with a schema proposed from the file
+    #[arg(long)]
+    create: bool,
+    /// With --create, a column to keep as a key for joins; may be repeated
+    #[arg(long = "key", value_name = "COLUMN", requires = "create")]
+    keys: Vec<String>,
+    /// With --create, publish the schema without asking
+    #[arg(long, short = 'y')]
+    yes: bool,
+    #[command(flatten)]
+    reading: ReadingArgs,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum BadCells {
+    /// Refuse the upload
+    Refuse,
+    /// Store the cell as a missing value
+    Missing,
+}
+
+pub async fn run(args: UploadArgs, globals: &Globals) -> Result<()> {
+    let client = &mut globals.connect().await?;
+    let options = args.reading.options(args.bad_cells == BadCells::Missing);
+    let mut source = Source::new(&args.file);
+    if args.create {
+        source = source.repeatable()?;
+        create(client, &args.name, &source, &args.keys, &options, args.yes).await?;
+    }
+    let sent = send(client, &args.name, &source, &options, args.request_id).await;
+    // After an interruption the rows may yet be stored, so the dataset stays.
+    let refused = |error: &anyhow::Error| !error.downcast_ref().is_some_and(client::interrupted);
+    if args.create && sent.as_ref().is_err_and(refused) {
+        match delete_if_empty(client, &args.name).await {
+            Ok(true) => output::notice("The new dataset has been deleted again."),
+            Ok(false) | Err(_) => output::notice("The new dataset remains."),
+        }
+    }
+    report(&sent?, globals.json)
+}
+
+/// Proposes a schema, shows what that makes public, and creates the dataset.
+async fn create(
+    client: &mut Client,
+    name: &str,
+    source: &Source,
+    keys: &[String],
+    options: &Options,
+    confirmed: bool,
+) -> Result<()> {
+    match dataset::get(client, name).await {
+        Ok(_) => bail!("the dataset {name} exists already; to append to it, leave out --create"),
+        Err(status) if status.code() == Code::NotFound => {}
+        Err(status) => return Err(status.into()),
+    }
+    let columns = schema::propose(slice::from_ref(source), keys, options)?;
+    output::notice(&format!(
+        "The peer will see the dataset's name, the number of rows, and this schema:\n\n{}\n",
+        schema_file::render(&columns)
+    ));
+    if !confirmed && io::stdin().is_terminal() {
+        output::notice("Create the dataset and upload the file? [y/N]");
+        let mut answer = String::new();
+        io::stdin().read_line(&mut answer)?;
+        let agreed = matches!(answer.trim().to_lowercase().as_str(), "y" | "yes");
+        ensure!(agreed, "not confirmed; nothing was sent");
+    }
+    dataset::create(client, name, &columns).await?;
+    Ok(())
+}
+
+/// Someone else may have uploaded to the new dataset meanwhile, and must not lose their rows.
+async fn delete_if_empty(client: &mut Client, name: &str) -> Result<bool, Status> {
+    let empty = dataset::get(client, name).await?.rows() == 0;
+    if empty {
+        client.delete_dataset(v1::DeleteDatasetRequest { name: name.into() }).await?;
+    }
+    Ok(empty)
+}
+
+/// Appends the source's rows to a dataset.
+pub async fn send(
+    client: &mut Client,
+    name: &str,
+    source: &Source,
+    options: &Options,
+    request_id: Option<String>,
+) -> Result<v1::Upload> {
+    let bad_cells =
+        if options.bad_cells_missing { v1::BadCells::Missing } else { v1::BadCells::Refuse };
+    let first = v1::UploadRowsRequest {
+        name: name.into(),
+        request_id: request_id.unwrap_or_default(),
+        bad_cells: bad_cells.into(),
+        encoding: options.encoding.clone(),
+        delimiter: options.delimiter.clone(),
+        decimal_mark: options.decimal_mark.clone(),
+        date_order: options.date_order.clone(),
+        sheet: options.sheet.clone(),
+        ..Default::default()
+    };
+    let bar = progress::upload(source.size());
+    let input = bar.wrap_read(source.open()?);
+    let (pieces, queue) = mpsc::channel(QUEUED_PIECES);
+    let (fail, failure) = oneshot::channel::<io::Error>();
+    thread::spawn(move || {
+        if let Err(error) = read_pieces(input, first, &pieces) {
+            let _ = fail.send(error);
+        }
+    });
+    // The service stores whatever precedes a clean end. So only the reader's `None` ends the
+    // stream; if the reader fails, the stream hangs and the call is cancelled by being dropped.
+    let stream = ReceiverStream::new(queue).chain(tokio_stream::pending()).map_while(|piece| piece);
+    let outcome = tokio::select! {
+        answer = client.upload_rows(stream) => {
+            answer.map(tonic::Response::into_inner).map_err(anyhow::Error::new)
+        }
+        Ok(error) = failure => Err(anyhow::Error::new(error).context(source.unreadable())),
+    };
+    bar.finish_and_clear();
+    outcome
+}
+
+/// Queues the input piece by piece, the first in `message`, and then `None`.
+fn read_pieces(
+    mut input: impl Read,
+    mut message: v1::UploadRowsRequest,
+    pieces: &mpsc::Sender<Option<v1::UploadRowsRequest>>,
+) -> io::Result<()> {
+    loop {
+        let mut data = Vec::with_capacity(PIECE_BYTES);
+        let length = input.by_ref().take(PIECE_BYTES as u64).read_to_end(&mut data)?;
+        message.data = data.into();
+        // A closed queue means that the call has ended, and its answer says why.
+        if pieces.blocking_send(Some(mem::take(&mut message))).is_err() || length < PIECE_BYTES {
+            let _ = pieces.blocking_send(None);
+            return Ok(());
+        }
+    }
+}
+
+fn report(upload: &v1::Upload, json: bool) -> Result<()> {
+    output::notes(&upload.notices);
+    if json {
+        return output::message("Upload", upload);
+    }
+    let rows = format!("{} row{}", upload.rows(), if upload.rows() == 1 { "" } else { "s" });
+    let done = if upload.repeated { "This request had already appended" } else { "Appended" };
+    output::text(&format!("{done} {rows} to {}.", upload.dataset))?;
+    if upload.bad_cells > 0 {
+        output::text(&format!("Bad cells stored as missing: {}.", upload.bad_cells))?;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Broken;
+
+    impl Read for Broken {
+        fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+            Err(io::Error::other("the disk is gone"))
+        }
+    }
+
+    /// Whether reading succeeds, and the length of each piece.
+    fn queued(input: impl Read) -> (bool, Vec<Option<usize>>) {
+        let (pieces, mut queue) = mpsc::channel(QUEUED_PIECES);
+        let succeeded = read_pieces(input, v1::UploadRowsRequest::default(), &pieces).is_ok();
+        let queued = std::iter::from_fn(|| queue.try_recv().ok());
+        (succeeded, queued.map(|piece| piece.map(|piece| piece.data.len())).collect())
+    }
+
+    #[test]
+    fn only_a_whole_file_is_followed_by_the_end() {
+        let file = || io::repeat(b'1').take(PIECE_BYTES as u64 + 1);
+        assert_eq!(queued(file()), (true, vec![Some(PIECE_BYTES), Some(1), None]));
+        assert_eq!(queued(file().chain(Broken)), (false, vec![Some(PIECE_BYTES)]));
+    }
+}

@@ -1,0 +1,42 @@
+//! `safestats`: one organisation's service, and the command line that talks to it.
+
+mod api;
+mod cli;
+mod config;
+mod ingest;
+mod jobs;
+mod peer;
+mod policy;
+mod server;
+mod setup;
+mod store;
+mod telemetry;
+mod wire;
+
+use std::process::ExitCode;
+
+use anyhow::Context;
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> ExitCode {
+    match run(cli::Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => cli::report(&error),
+    }
+}
+
+fn run(arguments: cli::Cli) -> anyhow::Result<()> {
+    // This fails only if a provider is installed already.
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .build()
+        .context("cannot start the runtime")?;
+    let outcome = runtime.block_on(arguments.run());
+    // Dropping the runtime would wait for blocking tasks that the command has given up on.
+    runtime.shutdown_background();
+    outcome
+}

@@ -46,11 +46,6 @@ impl<'a> Call<'a> {
         self.error_at(self.name_at, &message.into())
     }
 
-    /// Like [`Self::name_error`], at the argument consumed last.
-    pub fn argument_error(&self, message: impl Into<String>) -> FormulaError {
-        self.error_at(self.argument_at, &message.into())
-    }
-
     /// Whether the next argument is present. An empty one is consumed, and is not.
     pub fn has_more(&mut self) -> bool {
         match self.arguments.front() {

@@ -160,7 +160,6 @@ fn arguments_are_read_in_order() {
     assert_eq!(operands.iter().map(|operand| operand.term.column).collect::<Vec<_>>(), [0, 6]);
     assert!(operands.iter().all(|operand| operand.filters == [bound("sex = \"male\"")]));
     assert_eq!(call.number().unwrap(), Decimal::new(-9, 1));
-    assert!(call.argument_error("odd").to_string().starts_with("odd at position 50 "));
     assert!(!call.has_more());
     assert!(call.has_more() && call.flag().unwrap());
     let value = call.constant().unwrap();

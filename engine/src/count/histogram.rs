@@ -1,0 +1,156 @@
+//! Weighted counts of a secret index, by either protocol.
+
+use super::{
+    shift::{count_by_shift, shift_cost},
+    tree::{PACKED_RING, Scatter, scatter},
+};
+use crate::{
+    crypto::Bits,
+    error::Result,
+    gates::{Arith, Ctx, b2a, bits_for, extend, from_bits, select, to_modulus},
+    link::{Cost, Link},
+};
+
+/// Which family of protocols to use. Both give the same answers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Protocol {
+    /// The cheapest for the public sizes.
+    #[default]
+    Auto,
+    /// The paper's, wherever it has one.
+    Paper,
+}
+
+/// Where each group lies in the domain of the rows' group index. The index is the bits of the
+/// grouping terms side by side, which needs no arithmetic but leaves some values unused.
+#[derive(Clone)]
+pub(crate) struct Slots {
+    /// Ascending.
+    pub of_group: Vec<usize>,
+    pub bits: usize,
+}
+
+impl Slots {
+    /// For terms with these numbers of values and of planes, the first of which varies slowest.
+    pub fn new(terms: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        terms.into_iter().fold(Self { of_group: vec![0], bits: 0 }, Self::subdivided)
+    }
+
+    /// The cells that a further term, in the low planes, makes of these groups.
+    pub fn subdivided(self, (values, bits): (usize, usize)) -> Self {
+        let cells = self
+            .of_group
+            .iter()
+            .flat_map(|slot| (0..values).map(move |value| slot << bits | value));
+        Self { of_group: cells.collect(), bits: self.bits + bits }
+    }
+
+    pub fn groups(&self) -> usize {
+        self.of_group.len()
+    }
+
+    pub fn domain(&self) -> usize {
+        self.of_group.last().map_or(1, |last| last + 1)
+    }
+
+    /// Of `width` numbers for each value of the index, those of the groups.
+    pub fn used(&self, sums: &Arith, width: usize) -> Arith {
+        sums.gather(self.of_group.iter().flat_map(|slot| slot * width..(slot + 1) * width))
+    }
+}
+
+/// A ring that holds every count of `rows` rows and a sign. The paper's is `ceil(log2 n)` bits, in
+/// which a count of `n` can be 0.
+pub(crate) fn count_ring(rows: usize) -> usize {
+    bits_for(rows).max(1) + 1
+}
+
+/// The cheaper of counting all rows at once, and counting runs of them in packed 16-bit counters
+/// that are widened after each run.
+fn run_length(link: Link, rows: usize, domain: usize, width: usize) -> (usize, Cost) {
+    let packed = rows.div_ceil(rows.div_ceil((1 << (PACKED_RING - 1)) - 1).max(1));
+    let plan = |run: usize| {
+        let ring = count_ring(run);
+        let convert =
+            (Cost::ots(1) + Cost::bits(ring)) * (width * (run + domain)) + Cost::rounds(3);
+        (
+            run,
+            (Scatter { rows: run, domain, width, ring }.cost(link) + convert) * rows.div_ceil(run),
+        )
+    };
+    let plans = [packed.max(1), rows.max(1)].map(plan);
+    plans[usize::from(link.seconds(plans[1].1) < link.seconds(plans[0].1))]
+}
+
+pub(crate) fn histogram_cost(
+    link: Link,
+    protocol: Protocol,
+    rows: usize,
+    domain: usize,
+    weights: usize,
+) -> Cost {
+    match protocol {
+        Protocol::Paper if domain > 1 => {
+            shift_cost(link, rows, domain + 1, count_ring(rows)) * weights
+        }
+        _ => run_length(link, rows, domain, weights).1,
+    }
+}
+
+/// For each value under `domain` and each of the `weights`, how many rows have that index and that
+/// weight set. Every row's index must be under `domain`. Nothing is opened.
+pub(crate) fn histogram(
+    ctx: &mut Ctx,
+    protocol: Protocol,
+    weights: &[Bits],
+    index: &[Bits],
+    domain: usize,
+    ring: usize,
+) -> Result<Arith> {
+    if protocol == Protocol::Paper && domain > 1 {
+        let counts = weights
+            .iter()
+            .map(|weight| by_shift(ctx, weight, index, domain, ring))
+            .collect::<Result<Vec<_>>>()?;
+        return Ok(Arith::interleave(&counts.iter().collect::<Vec<_>>(), domain));
+    }
+    ctx.phase(if domain > 1 { "count/tree" } else { "count/bits" }, |ctx| {
+        let (rows, width) = (weights[0].len(), weights.len());
+        let (run, _) = run_length(ctx.link(), rows, domain, width);
+        let mut counts = Arith::zeros(ring, domain * width);
+        for first in (0..rows).step_by(run) {
+            let slice = |planes: &[Bits]| {
+                planes
+                    .iter()
+                    .map(|plane| plane.slice(first..rows.min(first + run)))
+                    .collect::<Vec<_>>()
+            };
+            let ones = b2a(ctx, &Bits::concat(&slice(weights)), count_ring(run).min(ring))?;
+            let len = ones.len() / width;
+            let by_weight: Vec<Arith> =
+                (0..width).map(|weight| ones.slice(weight * len..(weight + 1) * len)).collect();
+            let payload = Arith::interleave(&by_weight.iter().collect::<Vec<_>>(), len);
+            let sums = scatter(ctx, &slice(index), domain, &payload, width)?;
+            counts += &extend(ctx, &sums, ring)?;
+        }
+        Ok(counts)
+    })
+}
+
+/// The shift protocol has no weights, so rows without one are counted in an extra value.
+fn by_shift(
+    ctx: &mut Ctx,
+    weight: &Bits,
+    index: &[Bits],
+    domain: usize,
+    ring: usize,
+) -> Result<Arith> {
+    let (rows, bits) = (weight.len(), bits_for(domain));
+    let mut index = index.to_vec();
+    index.resize(bits, Bits::zeros(rows));
+    let extra = ctx.public_planes(std::iter::repeat_n(domain as u64, rows), bits);
+    let index = select(ctx, weight, &index, &extra)?;
+    let index = from_bits(ctx, &index, bits + 1)?;
+    let values = to_modulus(ctx, &index, domain + 1)?;
+    Ok(count_by_shift(ctx, &values, domain + 1, ring)?.slice(0..domain))
+}

@@ -1,0 +1,365 @@
+//! Counting with trees: a distributed point function for each row.
+//!
+//! The parties grow a half-tree (Guo et al., Eurocrypt 2023) for every row, a level at a time. Their
+//! nodes are equal everywhere but on the path to the row's index, where they differ by a secret
+//! offset. Each expands its own nodes, and only a correction word for each level crosses the
+//! network (Doerner and shelat, CCS 2017). The trees stop early: the index's low bits are spread by
+//! doubling, and a last correction puts that vector in the one leaf where the parties differ.
+//!
+//! In: XOR shares of the index, additive shares of the payload. Out: additive shares of the sums.
+//! Correction words are pseudorandom, and nothing else is opened. A level costs a row two OTs, 32
+//! bytes and one round.
+
+use super::doubling::{mux_cost, spread};
+use crate::{
+    crypto::{Bits, Block, vectorised},
+    error::Result,
+    gates::{Arith, Ctx, bits_for, negate_if, sign_of_difference},
+    link::{Cost, Link},
+};
+
+/// Nodes that are hashed at a time, within the first-level cache.
+const TILE: usize = 512;
+/// The widest ring whose numbers are packed eight to a leaf block.
+pub(super) const PACKED_RING: usize = 16;
+
+/// The public sizes of a scatter.
+#[derive(Clone, Copy)]
+pub(crate) struct Scatter {
+    pub rows: usize,
+    pub domain: usize,
+    /// Numbers that each row carries.
+    pub width: usize,
+    pub ring: usize,
+}
+
+impl Scatter {
+    fn bits(self) -> usize {
+        bits_for(self.domain - 1)
+    }
+
+    fn leaf_blocks(self, spread: usize) -> usize {
+        let bits =
+            if self.ring <= PACKED_RING { PACKED_RING } else { self.ring.next_multiple_of(64) };
+        ((self.width << spread) * bits).div_ceil(128)
+    }
+
+    /// Rows whose trees are held at once.
+    fn batch(self, link: Link, spread: usize) -> usize {
+        ((32 * link.slice_ots()).min(1 << 22)
+            / (self.domain.div_ceil(1 << spread) + 8 * self.leaf_blocks(spread)))
+        .max(1)
+    }
+
+    fn cost_with(self, link: Link, spread: usize) -> Cost {
+        let doubling: Cost = (0..spread).map(|bit| mux_cost(self.width << bit, self.ring)).sum();
+        let doubling = doubling * self.rows + Cost::rounds(spread);
+        let (depth, width) = (self.bits() - spread, self.width << spread);
+        if depth == 0 {
+            return doubling;
+        }
+        let hashing = Cost::aes(self.domain.div_ceil(1 << spread) * (1 + self.leaf_blocks(spread)));
+        let row = Cost::product(128) * depth
+            + mux_cost(width, self.ring)
+            + Cost::bits(2 * width * self.ring)
+            + hashing;
+        doubling
+            + row * self.rows
+            + Cost::rounds(depth + 4) * self.rows.div_ceil(self.batch(link, spread))
+    }
+
+    /// How many low bits to spread by doubling. For a tiny domain it is all of them.
+    fn spread(self, link: Link) -> usize {
+        let seconds = |spread: &usize| link.seconds(self.cost_with(link, *spread));
+        // A row's vector stays small, so that a batch of rows does too.
+        let fitting = (0..=self.bits())
+            .filter(|spread| *spread == 0 || (self.width * self.ring.div_ceil(64)) << spread <= 64);
+        fitting.min_by(|a, b| seconds(a).total_cmp(&seconds(b))).unwrap_or(0)
+    }
+
+    pub fn cost(self, link: Link) -> Cost {
+        self.cost_with(link, self.spread(link))
+    }
+}
+
+/// For each value under `domain`, the sum of the `width` numbers of the rows with that index.
+///
+/// Every row's index must be under `domain`, even if it carries zeros. Nodes beyond the domain are
+/// not grown, and a path through one would leave its correction words unmasked.
+pub(crate) fn scatter(
+    ctx: &mut Ctx,
+    index: &[Bits],
+    domain: usize,
+    payload: &Arith,
+    width: usize,
+) -> Result<Arith> {
+    let shape = Scatter { rows: payload.len() / width, domain, width, ring: payload.ring() };
+    let low = shape.spread(ctx.link());
+    let (leaves, leaf_width) = (domain.div_ceil(1 << low), width << low);
+    let mut sums = Arith::zeros(shape.ring, leaves * leaf_width);
+    let batch = shape.rows.div_ceil(shape.rows.div_ceil(shape.batch(ctx.link(), low)).max(1));
+    for first in (0..shape.rows).step_by(batch.max(1)) {
+        let rows = first..shape.rows.min(first + batch);
+        let index: Vec<Bits> =
+            index[..shape.bits()].iter().map(|plane| plane.slice(rows.clone())).collect();
+        let vectors =
+            spread(ctx, payload.slice(rows.start * width..rows.end * width), &index[..low])?;
+        sums += &if leaves == 1 {
+            vectors.column_sums(leaf_width)
+        } else {
+            let level = grow(ctx, &index[low..], leaves)?;
+            match shape.ring {
+                ..=PACKED_RING => harvest::<Packed>(ctx, &level, vectors)?,
+                _ => harvest::<Arith>(ctx, &level, vectors)?,
+            }
+        };
+    }
+    Ok(sums.slice(0..domain * width))
+}
+
+/// One level of every row's tree, before its correction is applied.
+struct Level {
+    /// `width` nodes for each row, or one more to complete a pair. A pair's XOR is its parent.
+    nodes: Vec<Block>,
+    width: usize,
+    corrections: Vec<Block>,
+}
+
+impl Level {
+    /// Calls `visit` with the corrected nodes of a few whole rows at a time, and the first row's number.
+    #[inline(always)]
+    fn tiles(&self, mut visit: impl FnMut(usize, &[Block])) {
+        let stride = self.width.next_multiple_of(2);
+        let rows = (TILE / stride).max(1);
+        let mut tile = vec![Block::ZERO; rows * self.width + 1];
+        for (number, (nodes, corrections)) in
+            self.nodes.chunks(rows * stride).zip(self.corrections.chunks(rows)).enumerate()
+        {
+            for (row, (nodes, &correction)) in
+                nodes.chunks_exact(stride).zip(corrections).enumerate()
+            {
+                for (to, pair) in
+                    tile[row * self.width..].chunks_exact_mut(2).zip(nodes.chunks_exact(2))
+                {
+                    let correction = correction.times((pair[0] ^ pair[1]).bit(0));
+                    (to[0], to[1]) = (pair[0] ^ correction, pair[1] ^ correction);
+                }
+            }
+            visit(number * rows, &tile[..corrections.len() * self.width]);
+        }
+    }
+}
+
+/// Grows the trees down to `leaves` leaves each, from the top bit of `index`.
+fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
+    let rows = index[0].len();
+    // The trees' offset is the XOR of the two OT offsets, with its low bit made 1. So unhashed OTs
+    // already share "goes left" times the offset, which is the secret part of a correction word.
+    let goes_left = ctx.not(&Bits::concat(index.iter().rev()));
+    let ots = ctx.chosen_ots(goes_left.len(), &goes_left)?;
+    let offset = ctx.ot_offset().with_low_bit(ctx.leads());
+    let roots = ctx.common_coins().blocks(rows).into_iter().flat_map(|nonce| [nonce ^ offset; 2]);
+    let mut level =
+        Level { nodes: roots.collect(), width: 1, corrections: vec![Block::ZERO; rows] };
+
+    for depth in 0..index.len() {
+        let share = |i: usize| {
+            (ots.keys[i] ^ ots.chosen[i] ^ offset.times(goes_left.get(i)))
+                .with_low_bit(goes_left.get(i))
+        };
+        let mut corrections: Vec<Block> = (depth * rows..(depth + 1) * rows).map(share).collect();
+        let (mut children, mut hashed) = (Vec::with_capacity(2 * rows * level.width), Vec::new());
+        vectorised(
+            #[inline(always)]
+            || {
+                level.tiles(
+                    #[inline(always)]
+                    |first, nodes| {
+                        hashed.clear();
+                        hashed.extend_from_slice(nodes);
+                        ctx.tree_hash().hash(&mut hashed);
+                        children.extend(
+                            hashed.iter().zip(nodes).flat_map(|(&hash, &node)| [hash, hash ^ node]),
+                        );
+                        for (correction, row) in
+                            corrections[first..].iter_mut().zip(hashed.chunks_exact(level.width))
+                        {
+                            *correction = row.iter().fold(*correction, |sum, &hash| sum ^ hash);
+                        }
+                    },
+                );
+            },
+        );
+        ctx.write(bytemuck::cast_slice(&corrections))?;
+        corrections.iter_mut().zip(ctx.read_blocks(rows)?).for_each(|(own, theirs)| *own ^= theirs);
+        level = Level {
+            nodes: children,
+            width: leaves.div_ceil(1 << (index.len() - 1 - depth)),
+            corrections,
+        };
+    }
+    Ok(level)
+}
+
+/// Running sums of the numbers that leaf blocks hold.
+trait Tally {
+    /// Blocks that hold `width` numbers.
+    fn blocks(ring: usize, width: usize) -> usize;
+    fn new(ring: usize, blocks: usize) -> Self;
+    /// Adds `terms` to the numbers from block `first` on.
+    fn add(&mut self, first: usize, terms: &[Block]);
+    /// Adds up `terms`, `each` blocks at a time, into the numbers from block `first` on.
+    #[inline(always)]
+    fn add_all(&mut self, first: usize, each: usize, terms: &[Block]) {
+        terms.chunks_exact(each).for_each(|terms| self.add(first, terms));
+    }
+    /// The first `width` numbers of each run of `each` blocks.
+    fn numbers(self, ring: usize, each: usize, width: usize) -> Arith;
+    /// The inverse of [`Tally::numbers`].
+    fn encode(numbers: &Arith, each: usize, width: usize) -> Vec<Block>;
+}
+
+/// Eight 16-bit counters to a block.
+struct Packed(Vec<[u16; 8]>);
+
+#[inline(always)]
+fn add_lanes(sum: [u16; 8], term: Block) -> [u16; 8] {
+    let term: [u16; 8] = bytemuck::cast(term);
+    std::array::from_fn(|lane| sum[lane].wrapping_add(term[lane]))
+}
+
+impl Tally for Packed {
+    fn blocks(_: usize, width: usize) -> usize {
+        width.div_ceil(8)
+    }
+
+    fn new(_: usize, blocks: usize) -> Self {
+        Self(vec![[0; 8]; blocks])
+    }
+
+    #[inline(always)]
+    fn add(&mut self, first: usize, terms: &[Block]) {
+        let sums = self.0[first..].as_flattened_mut().iter_mut();
+        sums.zip(bytemuck::cast_slice::<_, u16>(terms))
+            .for_each(|(sum, term)| *sum = sum.wrapping_add(*term));
+    }
+
+    #[inline(always)]
+    fn add_all(&mut self, first: usize, each: usize, terms: &[Block]) {
+        for (part, sum) in self.0[first..][..each].iter_mut().enumerate() {
+            *sum = terms.chunks_exact(each).fold(*sum, |sum, terms| add_lanes(sum, terms[part]));
+        }
+    }
+
+    fn numbers(self, ring: usize, each: usize, width: usize) -> Arith {
+        let runs = self.0.as_flattened().chunks_exact(8 * each);
+        Arith::from_words(
+            ring,
+            runs.flat_map(|run| &run[..width]).map(|&lane| lane.into()).collect(),
+        )
+    }
+
+    fn encode(numbers: &Arith, each: usize, width: usize) -> Vec<Block> {
+        let mut blocks = vec![Block::ZERO; numbers.len() / width * each];
+        let runs = bytemuck::cast_slice_mut::<_, u16>(&mut blocks).chunks_exact_mut(8 * each);
+        for (run, numbers) in runs.zip(numbers.words().chunks_exact(width)) {
+            run.iter_mut().zip(numbers).for_each(|(lane, &number)| *lane = number as u16);
+        }
+        blocks
+    }
+}
+
+/// Whole limbs, for wider rings. Numbers come in pairs, so that they fill whole blocks.
+impl Tally for Arith {
+    fn blocks(ring: usize, width: usize) -> usize {
+        let limbs = ring.div_ceil(64);
+        (width.next_multiple_of(1 + limbs % 2) * limbs) / 2
+    }
+
+    fn new(ring: usize, blocks: usize) -> Self {
+        Self::from_words(ring, vec![0; 2 * blocks])
+    }
+
+    fn add(&mut self, first: usize, terms: &[Block]) {
+        self.add_words(2 * first / self.limbs(), bytemuck::cast_slice(terms));
+    }
+
+    fn numbers(self, _: usize, each: usize, width: usize) -> Arith {
+        self.columns(2 * each / self.limbs(), 0..width)
+    }
+
+    fn encode(numbers: &Arith, each: usize, width: usize) -> Vec<Block> {
+        let mut blocks = vec![Block::ZERO; numbers.len() / width * each];
+        for (run, words) in
+            blocks.chunks_exact_mut(each).zip(numbers.words().chunks_exact(width * numbers.limbs()))
+        {
+            bytemuck::cast_slice_mut(run)[..words.len()].copy_from_slice(words);
+        }
+        blocks
+    }
+}
+
+/// Puts each row's vector in its one differing leaf, and sums every leaf over the rows.
+///
+/// A party's share of a leaf is its hash, plus the row's correction if the leaf's low bit is set;
+/// party one negates it. Equal leaves cancel. In the other, the correction counts with a sign that
+/// would betray the leaf, so it is applied under secrecy.
+fn harvest<T: Tally>(ctx: &mut Ctx, level: &Level, vectors: Arith) -> Result<Arith> {
+    let (rows, leaves, ring) = (level.corrections.len(), level.width, vectors.ring());
+    let width = vectors.len() / rows;
+    let each = T::blocks(ring, width);
+    let (mut by_leaf, mut by_row) = (T::new(ring, leaves * each), T::new(ring, rows * each));
+    let (mut low_bits, mut hashed) = (Vec::<u8>::with_capacity(rows * leaves), Vec::new());
+    vectorised(
+        #[inline(always)]
+        || {
+            level.tiles(
+                #[inline(always)]
+                |first, nodes| {
+                    low_bits.extend(nodes.iter().map(|leaf| u8::from(leaf.bit(0))));
+                    hashed.resize(nodes.len() * each, Block::ZERO);
+                    for part in 0..each {
+                        let parts = hashed.chunks_exact_mut(each).zip(nodes);
+                        parts.for_each(|(parts, &leaf)| {
+                            parts[part] = leaf ^ Block([0, part as u64])
+                        });
+                    }
+                    ctx.tree_hash().hash(&mut hashed);
+                    for (row, hashes) in hashed.chunks_exact(leaves * each).enumerate() {
+                        by_leaf.add(0, hashes);
+                        by_row.add_all((first + row) * each, each, hashes);
+                    }
+                },
+            );
+        },
+    );
+
+    let leads = ctx.leads();
+    let signed = |shares: Arith| if leads { shares } else { -shares };
+    let set = |bits: &[u8]| bits.iter().fold(0u8, |count, bit| count.wrapping_add(*bit));
+    let negative: Bits = low_bits
+        .chunks_exact(leaves)
+        .map(|bits| sign_of_difference(ctx, set(bits).into()))
+        .collect();
+    let own = negate_if(ctx, &negative, vectors - &signed(by_row.numbers(ring, each, width)))?;
+    ctx.write(own.packed().bytes())?;
+    let corrections = Arith::unpacked(ring, &ctx.read_bits(own.len() * ring)?) + &own;
+
+    hashed.resize(leaves * each, Block::ZERO);
+    vectorised(
+        #[inline(always)]
+        || {
+            for (correction, bits) in T::encode(&corrections, each, width)
+                .chunks_exact(each)
+                .zip(low_bits.chunks_exact(leaves))
+            {
+                for (part, correction) in correction.iter().enumerate() {
+                    let parts = hashed.chunks_exact_mut(each).zip(bits);
+                    parts.for_each(|(parts, &bit)| parts[part] = correction.times(bit != 0));
+                }
+                by_leaf.add(0, &hashed);
+            }
+        },
+    );
+    Ok(signed(by_leaf.numbers(ring, each, width)))
+}

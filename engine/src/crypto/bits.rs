@@ -1,0 +1,192 @@
+//! Packed bit vectors.
+
+use std::{
+    fmt,
+    ops::{BitAnd, BitXor, BitXorAssign, Not, Range},
+};
+
+/// Bits, 64 to a word. In a protocol it is one party's XOR share of a bit for each row, and a slice
+/// of them, lowest bit first, holds the *planes* of a number for each row.
+///
+/// Bits of the last word beyond `len` are zero.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub(crate) struct Bits {
+    words: Vec<u64>,
+    len: usize,
+}
+
+impl Bits {
+    pub fn filled(bit: bool, len: usize) -> Self {
+        Self::from_words(vec![u64::from(bit).wrapping_neg(); len.div_ceil(64)], len)
+    }
+
+    pub fn zeros(len: usize) -> Self {
+        Self::filled(false, len)
+    }
+
+    /// The first `len` bits of `words`, which is padded if it is short.
+    pub fn from_words(mut words: Vec<u64>, len: usize) -> Self {
+        words.resize(len.div_ceil(64), 0);
+        if let Some(last) = words.last_mut() {
+            *last &= u64::MAX >> (len.wrapping_neg() % 64);
+        }
+        Self { words, len }
+    }
+
+    /// The first `len` bits of `bytes`, which has exactly the bytes that they need.
+    pub fn from_bytes(bytes: &[u8], len: usize) -> Self {
+        let mut words = vec![0; len.div_ceil(64)];
+        bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
+        Self::from_words(words, len)
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &bytemuck::cast_slice(&self.words)[..self.len.div_ceil(8)]
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> bool {
+        self.words[index / 64] >> (index % 64) & 1 == 1
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = bool> + '_ {
+        (0..self.len).map(|index| self.get(index))
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        assert!(range.end <= self.len);
+        let words = &self.words[range.start / 64..range.end.div_ceil(64)];
+        let shift = range.start % 64;
+        let mut sliced: Vec<u64> = words.iter().map(|word| word >> shift).collect();
+        if shift != 0 {
+            sliced.iter_mut().zip(&words[1..]).for_each(|(low, next)| *low |= next << (64 - shift));
+        }
+        Self::from_words(sliced, range.len())
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let (first, shift) = (self.len / 64, self.len % 64);
+        self.len += other.len;
+        if shift == 0 {
+            return self.words.extend_from_slice(&other.words);
+        }
+        self.words.extend(other.words.iter().map(|word| word >> (64 - shift)));
+        self.words[first..]
+            .iter_mut()
+            .zip(&other.words)
+            .for_each(|(to, word)| *to |= word << shift);
+        self.words.truncate(self.len.div_ceil(64));
+    }
+
+    pub fn concat<'a>(parts: impl IntoIterator<Item = &'a Self>) -> Self {
+        let mut all = Self::default();
+        parts.into_iter().for_each(|part| all.append(part));
+        all
+    }
+
+    /// The inverse of [`Bits::concat`], for `parts` of equal length.
+    pub fn split(&self, parts: usize) -> Vec<Self> {
+        let each = self.len / parts.max(1);
+        (0..parts).map(|part| self.slice(part * each..(part + 1) * each)).collect()
+    }
+
+    /// Bit `i` moved to `i + distance`, with zeros before it and the same length.
+    pub fn delayed(&self, distance: usize) -> Self {
+        let distance = distance.min(self.len);
+        Self::concat([&Self::zeros(distance), &self.slice(0..self.len - distance)])
+    }
+
+    pub fn gather(&self, indices: impl IntoIterator<Item = usize>) -> Self {
+        indices.into_iter().map(|index| self.get(index)).collect()
+    }
+
+    pub fn reversed(&self) -> Self {
+        self.gather((0..self.len).rev())
+    }
+
+    fn zip(&self, other: &Self, operation: impl Fn(u64, u64) -> u64) -> Self {
+        assert_eq!(self.len, other.len);
+        let words = self.words.iter().zip(&other.words).map(|(&a, &b)| operation(a, b)).collect();
+        Self { words, len: self.len }
+    }
+}
+
+impl FromIterator<bool> for Bits {
+    fn from_iter<I: IntoIterator<Item = bool>>(bits: I) -> Self {
+        let (mut words, mut word, mut len) = (Vec::new(), 0, 0);
+        for bit in bits {
+            word |= u64::from(bit) << (len % 64);
+            len += 1;
+            if len % 64 == 0 {
+                words.push(std::mem::take(&mut word));
+            }
+        }
+        words.push(word);
+        Self::from_words(words, len)
+    }
+}
+
+impl BitXor for &Bits {
+    type Output = Bits;
+
+    fn bitxor(self, other: Self) -> Bits {
+        self.zip(other, |a, b| a ^ b)
+    }
+}
+
+impl BitXorAssign<&Bits> for Bits {
+    fn bitxor_assign(&mut self, other: &Bits) {
+        assert_eq!(self.len, other.len);
+        self.words.iter_mut().zip(&other.words).for_each(|(a, b)| *a ^= b);
+    }
+}
+
+/// Local: it is an AND gate only if one side is public.
+impl BitAnd for &Bits {
+    type Output = Bits;
+
+    fn bitand(self, other: Self) -> Bits {
+        self.zip(other, |a, b| a & b)
+    }
+}
+
+/// Local: to negate a shared bit, only one party does this.
+impl Not for &Bits {
+    type Output = Bits;
+
+    fn not(self) -> Bits {
+        Bits::from_words(self.words.iter().map(|word| !word).collect(), self.len)
+    }
+}
+
+impl fmt::Debug for Bits {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Bits({} secret)", self.len)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::crypto::{Block, Prg};
+
+    #[test]
+    fn slices_join_up_at_any_bit() {
+        let bits = Prg::new(Block([1, 1])).bits(200);
+        for cut in 0..=200 {
+            let (head, tail) = (bits.slice(0..cut), bits.slice(cut..200));
+            assert_eq!(tail, bits.gather(cut..200));
+            assert_eq!(bits.slice(cut..cut).len(), 0);
+            assert_eq!(Bits::concat([&head, &tail]), bits);
+            assert_eq!(Bits::from_bytes(head.bytes(), cut), head);
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Blocks, bit vectors, AES and the bit transpose. The only `unsafe` code of the project is here.
+
+mod aes;
+#[cfg(target_arch = "x86_64")]
+mod aes_x86;
+mod bits;
+mod block;
+mod hash;
+mod prg;
+mod simd;
+mod transpose;
+
+pub(crate) use aes::{Aes, kernel_name as aes_kernel_name};
+pub(crate) use bits::Bits;
+pub(crate) use block::Block;
+pub(crate) use hash::{CircularHash, TweakedHash};
+pub(crate) use prg::Prg;
+pub(crate) use simd::vectorised;
+pub(crate) use transpose::{LANES, Lanes, STRIP, planes_of, rows_of, transpose};
+
+#[cfg(target_endian = "big")]
+compile_error!("messages and stored shares are little-endian words");

@@ -1,0 +1,150 @@
+//! What is public about a job, and the choices of protocol that follow from it.
+
+use crate::{
+    count::{Protocol, Slots, count_ring, histogram_cost},
+    limits,
+    link::{Cost, Link},
+    order::{Selection, percentile_cost},
+    table::{Condition, Operand, Term, bounds_cost},
+};
+
+/// The most counters in one histogram.
+const CELLS: usize = 1 << 22;
+
+/// The rows that a formula uses, of those that the job selects.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Sample {
+    /// Columns that must not be missing, ascending.
+    pub columns: Vec<usize>,
+    pub filters: Vec<Condition>,
+    /// Only the rows of the organisation that did not ask.
+    pub others_only: bool,
+}
+
+impl Sample {
+    /// The rows in which all the operands have a value.
+    pub fn of<'a>(operands: impl IntoIterator<Item = &'a Operand>) -> Self {
+        let mut sample = Self { columns: Vec::new(), filters: Vec::new(), others_only: false };
+        for operand in operands {
+            sample.columns.push(operand.term.column);
+            sample = operand.filters.iter().cloned().fold(sample, Self::filtered);
+        }
+        sample.columns.sort_unstable();
+        sample.columns.dedup();
+        sample
+    }
+
+    pub fn filtered(mut self, filter: Condition) -> Self {
+        if !self.filters.contains(&filter) {
+            self.filters.push(filter);
+        }
+        self
+    }
+}
+
+/// The public facts of a job. Both parties hold the same ones.
+pub(crate) struct Scope {
+    /// At least 1.
+    pub rows: usize,
+    pub link: Link,
+    pub protocol: Protocol,
+    pub min_rows: usize,
+    pub filter: Option<Condition>,
+    pub groups: Vec<Term>,
+    pub slots: Slots,
+}
+
+impl Term {
+    /// The number of its values, which saturates for a wide column.
+    pub fn values(&self) -> usize {
+        (self.domain().span() as usize).saturating_add(1)
+    }
+
+    pub fn width(&self) -> usize {
+        self.domain().width()
+    }
+}
+
+impl Scope {
+    pub fn group_count(&self) -> usize {
+        self.slots.groups()
+    }
+
+    pub fn takes_all_rows(&self) -> bool {
+        self.filter.is_none() && self.groups.is_empty()
+    }
+
+    /// The ring of all counts.
+    pub fn ring(&self) -> usize {
+        count_ring(self.rows)
+    }
+
+    /// The domain of an index of the group and then `terms`, if it is small enough to count over.
+    pub fn domain(&self, terms: &[Term]) -> Option<usize> {
+        terms.iter().try_fold(self.slots.domain(), |domain, term| {
+            let domain = (term.values() <= limits::DOMAIN)
+                .then(|| ((domain - 1) << term.width()) + term.values())?;
+            (domain <= CELLS).then_some(domain)
+        })
+    }
+
+    /// The cells of that index that stand for a group and a value of each term.
+    pub fn cells(&self, terms: &[Term]) -> Slots {
+        terms
+            .iter()
+            .map(|term| (term.values(), term.width()))
+            .fold(self.slots.clone(), Slots::subdivided)
+    }
+
+    pub fn counting_cost(&self, terms: &[Term]) -> Option<Cost> {
+        let domain = self.domain(terms)?;
+        Some(
+            self.link.pass_cost(self.rows, |rows| {
+                histogram_cost(self.link, self.protocol, rows, domain, 1)
+            }),
+        )
+    }
+
+    pub fn binning_cost(&self, term: &Term) -> Cost {
+        let batch = |cuts: usize| {
+            move |rows: usize| bounds_cost(term.source.width(), cuts) * rows + Cost::rounds(8)
+        };
+        term.bins.as_ref().map_or_else(Cost::default, |bins| {
+            self.link.pass_cost(self.rows, batch(bins.cuts.len()))
+        })
+    }
+
+    /// Whether to count every value of `term`, and then spend `then`, instead of `otherwise`. The
+    /// paper has no other way.
+    pub fn prefers_histogram(
+        &self,
+        term: &Term,
+        then: impl FnOnce(usize) -> Cost,
+        otherwise: Cost,
+    ) -> bool {
+        let seconds = |cost: Cost| self.link.seconds(cost);
+        let cheaper = |counting| {
+            seconds(counting + then(self.group_count() * term.values())) <= seconds(otherwise)
+        };
+        self.protocol == Protocol::Paper
+            || self.counting_cost(std::slice::from_ref(term)).is_some_and(cheaper)
+    }
+
+    /// Whether to count a binned term by adding up the counts of its column's values.
+    pub fn folds(&self, term: &Term) -> bool {
+        let direct = || {
+            self.binning_cost(term)
+                + self.counting_cost(std::slice::from_ref(term)).unwrap_or_default()
+        };
+        term.bins.is_some()
+            && self.prefers_histogram(&term.unbinned(), |_| Cost::default(), direct())
+    }
+
+    /// The radix selection of so many ranks of `term`, unless its histogram is cheaper.
+    pub fn selection(&self, term: &Term, ranks: usize) -> Option<Selection<'_>> {
+        let selection =
+            Selection { rows: self.rows, width: term.width(), slots: &self.slots, ranks };
+        let testing = |cells: usize| percentile_cost(cells * ranks, self.ring());
+        (!self.prefers_histogram(term, testing, selection.cost(self.link))).then_some(selection)
+    }
+}

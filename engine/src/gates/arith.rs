@@ -1,0 +1,408 @@
+//! Vectors of additive shares, in rings of any width. Everything here is local.
+
+use std::{
+    fmt,
+    ops::{Add, AddAssign, Neg, Range, Sub, SubAssign},
+};
+
+use num_bigint::{BigInt, Sign};
+
+use crate::crypto::{Bits, planes_of, vectorised};
+
+/// One party's shares of numbers modulo `2^ring`.
+///
+/// Each takes `ring / 64` words, rounded up, lowest first. Bits of its last word above the ring
+/// are left to carry garbage, which nothing reads.
+#[derive(Clone)]
+pub(crate) struct Arith {
+    ring: usize,
+    words: Vec<u64>,
+}
+
+/// Gives the compiler constant limb counts for the common rings, so that it can unroll them.
+macro_rules! with_limbs {
+    ($count:expr, |$limbs:ident| $body:expr) => {
+        vectorised(
+            #[inline(always)]
+            || match $count {
+                1 => {
+                    let $limbs = 1;
+                    $body
+                }
+                2 => {
+                    let $limbs = 2;
+                    $body
+                }
+                $limbs => $body,
+            },
+        )
+    };
+}
+
+#[inline(always)]
+fn add_limbs(sum: &mut [u64], term: impl Iterator<Item = u64>, mut carry: bool) {
+    for (sum, term) in sum.iter_mut().zip(term) {
+        (*sum, carry) = sum.carrying_add(term, carry);
+    }
+}
+
+impl Arith {
+    pub fn zeros(ring: usize, len: usize) -> Self {
+        Self::from_words(ring, vec![0; len * ring.div_ceil(64)])
+    }
+
+    pub fn from_words(ring: usize, words: Vec<u64>) -> Self {
+        assert!(ring > 0 && words.len().is_multiple_of(ring.div_ceil(64)));
+        Self { ring, words }
+    }
+
+    pub fn from_u64s(ring: usize, values: impl IntoIterator<Item = u64>) -> Self {
+        Self::from_words(64, values.into_iter().collect()).resized(ring)
+    }
+
+    pub fn from_bigints(ring: usize, values: impl IntoIterator<Item = BigInt>) -> Self {
+        let limbs = ring.div_ceil(64);
+        let words = values.into_iter().flat_map(|value| {
+            let mut one = Self::from_words(ring, {
+                let mut words = value.magnitude().to_u64_digits();
+                words.resize(limbs, 0);
+                words
+            });
+            if value.sign() == Sign::Minus {
+                one = -one;
+            }
+            one.words
+        });
+        Self::from_words(ring, words.collect())
+    }
+
+    pub fn ring(&self) -> usize {
+        self.ring
+    }
+
+    pub fn limbs(&self) -> usize {
+        self.ring.div_ceil(64)
+    }
+
+    pub fn len(&self) -> usize {
+        self.words.len() / self.limbs()
+    }
+
+    pub fn words(&self) -> &[u64] {
+        &self.words
+    }
+
+    /// The bit planes of this party's own shares.
+    pub fn planes(&self, count: usize) -> Vec<Bits> {
+        assert!(count <= self.ring);
+        planes_of(&self.words, self.limbs(), count)
+    }
+
+    /// One bit plane of this party's own shares.
+    pub fn plane(&self, bit: usize) -> Bits {
+        self.words
+            .chunks_exact(self.limbs())
+            .map(|share| share[bit / 64] >> (bit % 64) & 1 == 1)
+            .collect()
+    }
+
+    /// Each share, zero-extended or cut to `ring`. Cutting keeps the shared value modulo the new
+    /// ring; extending does not, which is what [`super::extend`] is for.
+    pub fn resized(&self, ring: usize) -> Self {
+        let (from, to) = (self.limbs(), ring.div_ceil(64));
+        let mut resized = if from == to {
+            Self { ring, words: self.words.clone() }
+        } else {
+            Self::zeros(ring, self.len())
+        };
+        if from != to {
+            for (new, old) in resized.words.chunks_exact_mut(to).zip(self.words.chunks_exact(from))
+            {
+                new.iter_mut().zip(old).for_each(|(new, old)| *new = *old);
+            }
+        }
+        if ring > self.ring {
+            let mask = u64::MAX >> (self.ring.wrapping_neg() % 64);
+            resized.words.iter_mut().skip(from - 1).step_by(to).for_each(|top| *top &= mask);
+        }
+        resized
+    }
+
+    /// The shares' bits from `shift` up.
+    pub fn shifted_down(&self, shift: usize) -> Self {
+        let mut high = Self::zeros(self.ring - shift, self.len());
+        let limbs = high.limbs();
+        for (new, old) in
+            high.words.chunks_exact_mut(limbs).zip(self.words.chunks_exact(self.limbs()))
+        {
+            let word = |i: usize| u128::from(old.get(shift / 64 + i).copied().unwrap_or(0));
+            for (i, new) in new.iter_mut().enumerate() {
+                *new = ((word(i + 1) << 64 | word(i)) >> (shift % 64)) as u64;
+            }
+        }
+        high
+    }
+
+    /// Adds `term * 2^shift`, for which `term`'s ring may be `shift` bits narrower.
+    pub fn add_shifted(&mut self, term: &Self, shift: usize) {
+        assert!(term.ring + shift >= self.ring && term.len() == self.len());
+        let (skip, shift, term_limbs) = (shift / 64, shift % 64, term.limbs());
+        if self.limbs() == 1 && term_limbs == 1 && skip == 0 {
+            let pairs = self.words.iter_mut().zip(&term.words);
+            return pairs.for_each(|(sum, term)| *sum = sum.wrapping_add(term << shift));
+        }
+        let limbs = self.limbs();
+        for (sum, term) in
+            self.words.chunks_exact_mut(limbs).zip(term.words.chunks_exact(term_limbs))
+        {
+            let mut below = 0;
+            let shifted = term.iter().chain(&[0]).map(|&word| {
+                let pair = u128::from(word) << 64 | u128::from(std::mem::replace(&mut below, word));
+                (pair << shift >> 64) as u64
+            });
+            add_limbs(&mut sum[skip.min(limbs)..], shifted, false);
+        }
+    }
+
+    /// Each share times a public number.
+    pub fn scaled(&self, factor: &BigInt) -> Self {
+        let (limbs, mut product) = (self.limbs(), Self::zeros(self.ring, self.len()));
+        let digits = factor.magnitude().to_u64_digits();
+        for (product, share) in
+            product.words.chunks_exact_mut(limbs).zip(self.words.chunks_exact(limbs))
+        {
+            for (skip, &digit) in digits.iter().enumerate().take(limbs) {
+                let mut carry = 0;
+                for (sum, &word) in product[skip..].iter_mut().zip(share) {
+                    (*sum, carry) = word.carrying_mul_add(digit, *sum, carry);
+                }
+            }
+        }
+        if factor.sign() == Sign::Minus { -product } else { product }
+    }
+
+    /// Adds a public number to every value. Only the party that `leads` changes its shares.
+    pub fn plus(mut self, constant: impl Into<BigInt>, leads: bool) -> Self {
+        if leads {
+            let constant = Self::from_bigints(self.ring, [constant.into()]);
+            for share in self.words.chunks_exact_mut(constant.limbs()) {
+                add_limbs(share, constant.words.iter().copied(), false);
+            }
+        }
+        self
+    }
+
+    /// Applies `operation` to the limbs of each number, with a mask of its item's bit. The numbers
+    /// are `bits.len()` items of equal width.
+    #[inline(always)]
+    fn masked(mut self, bits: &Bits, operation: impl Fn(&mut [u64], u64)) -> Self {
+        let Some(item) = self.words.len().checked_div(bits.len()).filter(|&item| item > 0) else {
+            return self;
+        };
+        with_limbs!(self.limbs(), |limbs| {
+            for (items, &word) in self.words.chunks_mut(64 * item).zip(bits.words()) {
+                let mask = |i: usize| (word >> i & 1).wrapping_neg();
+                if item == limbs {
+                    items
+                        .chunks_exact_mut(limbs)
+                        .enumerate()
+                        .for_each(|(i, number)| operation(number, mask(i)));
+                    continue;
+                }
+                for (i, item) in items.chunks_exact_mut(item).enumerate() {
+                    item.chunks_exact_mut(limbs).for_each(|number| operation(number, mask(i)));
+                }
+            }
+        });
+        self
+    }
+
+    /// Zeroes the items whose bit is clear.
+    pub fn kept(self, bits: &Bits) -> Self {
+        self.masked(
+            bits,
+            #[inline(always)]
+            |number, mask| number.iter_mut().for_each(|word| *word &= mask),
+        )
+    }
+
+    /// Negates the items whose bit is set.
+    pub fn negated_where(self, bits: &Bits) -> Self {
+        self.masked(
+            bits,
+            #[inline(always)]
+            |number, mask| {
+                number.iter_mut().for_each(|word| *word ^= mask);
+                add_limbs(number, std::iter::repeat(0), mask != 0);
+            },
+        )
+    }
+
+    pub fn slice(&self, range: Range<usize>) -> Self {
+        let limbs = self.limbs();
+        Self { ring: self.ring, words: self.words[range.start * limbs..range.end * limbs].to_vec() }
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        assert_eq!(self.ring, other.ring);
+        self.words.extend_from_slice(&other.words);
+    }
+
+    pub fn gather(&self, indices: impl IntoIterator<Item = usize>) -> Self {
+        let (limbs, mut words) = (self.limbs(), Vec::new());
+        for index in indices {
+            words.extend_from_slice(&self.words[index * limbs..][..limbs]);
+        }
+        Self { ring: self.ring, words }
+    }
+
+    /// Joins tables of `rows` rows side by side.
+    pub fn interleave(parts: &[&Self], rows: usize) -> Self {
+        let stride = parts.iter().map(|part| part.words.len()).sum::<usize>() / rows.max(1);
+        let (mut words, mut at) = (vec![0; stride * rows], 0);
+        for part in parts.iter().filter(|part| !part.words.is_empty()) {
+            assert_eq!(part.ring, parts[0].ring);
+            let each = part.words.len() / rows;
+            for (row, item) in words.chunks_exact_mut(stride).zip(part.words.chunks_exact(each)) {
+                row[at..].iter_mut().zip(item).for_each(|(to, from)| *to = *from);
+            }
+            at += each;
+        }
+        Self { ring: parts[0].ring, words }
+    }
+
+    /// Some columns of a table with `width` columns.
+    pub fn columns(&self, width: usize, columns: Range<usize>) -> Self {
+        let limbs = self.limbs();
+        let rows = self.words.chunks_exact(width * limbs);
+        let words = rows
+            .flat_map(|row| &row[columns.start * limbs..columns.end * limbs])
+            .copied()
+            .collect();
+        Self { ring: self.ring, words }
+    }
+
+    /// The sum of each column of a table with `width` columns.
+    pub fn column_sums(&self, width: usize) -> Self {
+        let mut sums = Self::zeros(self.ring, width);
+        self.words.chunks_exact(sums.words.len()).for_each(|row| sums.add_words(0, row));
+        sums
+    }
+
+    /// The running totals along each row of a table with `width` columns, each including its own.
+    pub fn running_sums(mut self, width: usize) -> Self {
+        let limbs = self.limbs();
+        for row in self.words.chunks_exact_mut(width * limbs) {
+            for at in (limbs..row.len()).step_by(limbs) {
+                let (before, rest) = row.split_at_mut(at);
+                add_limbs(&mut rest[..limbs], before[at - limbs..].iter().copied(), false);
+            }
+        }
+        self
+    }
+
+    /// The total of each row of a table with `width` columns.
+    pub fn row_sums(self, width: usize) -> Self {
+        self.running_sums(width).columns(width, width - 1..width)
+    }
+
+    /// Adds numbers, given as their words, to those from index `first` on.
+    #[inline]
+    pub fn add_words(&mut self, first: usize, terms: &[u64]) {
+        with_limbs!(self.limbs(), |limbs| {
+            for (sum, term) in
+                self.words[first * limbs..].chunks_exact_mut(limbs).zip(terms.chunks_exact(limbs))
+            {
+                add_limbs(sum, term.iter().copied(), false);
+            }
+        });
+    }
+
+    /// Exactly `ring` bits for each share.
+    pub fn packed(&self) -> Bits {
+        let (limbs, top_bits) = (self.limbs(), (self.ring - 1) % 64 + 1);
+        let mut packed = vec![0; (self.len() * self.ring).div_ceil(64) + 1];
+        let (mut at, mut pending) = (0, 0);
+        // Writing the unfinished word each time costs less than a branch that is hard to predict.
+        let mut push = |word: u64, bits: usize| {
+            let both =
+                u128::from(word & u64::MAX >> (64 - bits)) << (at % 64) | u128::from(pending);
+            (packed[at / 64], packed[at / 64 + 1]) = (both as u64, (both >> 64) as u64);
+            pending = if at % 64 + bits >= 64 { (both >> 64) as u64 } else { both as u64 };
+            at += bits;
+        };
+        with_limbs!(limbs, |limbs| for share in self.words.chunks_exact(limbs) {
+            share[..limbs - 1].iter().for_each(|&word| push(word, 64));
+            push(share[limbs - 1], top_bits);
+        });
+        Bits::from_words(packed, self.len() * self.ring)
+    }
+
+    /// The inverse of [`Arith::packed`].
+    pub fn unpacked(ring: usize, packed: &Bits) -> Self {
+        let mut shares = Self::zeros(ring, packed.len() / ring);
+        let source = packed.words();
+        let word = |i: usize| u128::from(source.get(i).copied().unwrap_or(0));
+        with_limbs!(shares.limbs(), |limbs| for (i, share) in
+            shares.words.chunks_exact_mut(limbs).enumerate()
+        {
+            for (limb, to) in share.iter_mut().enumerate() {
+                let at = i * ring + 64 * limb;
+                *to = ((word(at / 64 + 1) << 64 | word(at / 64)) >> (at % 64)) as u64;
+            }
+        });
+        shares
+    }
+}
+
+impl AddAssign<&Arith> for Arith {
+    fn add_assign(&mut self, other: &Arith) {
+        assert!(self.ring == other.ring && self.len() == other.len());
+        self.add_words(0, &other.words);
+    }
+}
+
+impl SubAssign<&Arith> for Arith {
+    fn sub_assign(&mut self, other: &Arith) {
+        assert!(self.ring == other.ring && self.len() == other.len());
+        with_limbs!(self.limbs(), |limbs| {
+            for (sum, term) in
+                self.words.chunks_exact_mut(limbs).zip(other.words.chunks_exact(limbs))
+            {
+                add_limbs(sum, term.iter().map(|word| !word), true);
+            }
+        });
+    }
+}
+
+impl Add<&Arith> for Arith {
+    type Output = Self;
+
+    fn add(mut self, other: &Arith) -> Self {
+        self += other;
+        self
+    }
+}
+
+impl Sub<&Arith> for Arith {
+    type Output = Self;
+
+    fn sub(mut self, other: &Arith) -> Self {
+        self -= other;
+        self
+    }
+}
+
+impl Neg for Arith {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self::zeros(self.ring, self.len()) - &self
+    }
+}
+
+impl fmt::Debug for Arith {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Arith({} secret, modulo 2^{})", self.len(), self.ring)
+    }
+}

@@ -1,0 +1,168 @@
+//! Garbled circuits, for the few scalars at the end of a statistic.
+//!
+//! Dividing, taking a root and rounding to a double are thousands of ANDs deep. On shares that is a
+//! round for each level; garbled, it is one message however deep, for 32 bytes an AND (half gates:
+//! Zahur, Rosulek and Evans, Eurocrypt 2015). Party zero garbles as party one evaluates, gate by
+//! gate, under an offset that is fresh for each computation.
+
+use super::{Arith, Ctx, Number};
+use crate::{
+    crypto::{Bits, Block},
+    error::{Error, Result},
+};
+
+/// A bit of a circuit. The garbler holds a secret wire's label for 0, and the evaluator the label
+/// of its value. Their low bits are XOR shares of that value.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Wire {
+    Public(bool),
+    Secret(Block),
+}
+
+/// What lasts from one circuit of a computation to the next.
+pub(super) struct Garbling {
+    /// Between a wire's two labels. The evaluator never uses its own.
+    offset: Block,
+    tweak: u64,
+}
+
+impl Garbling {
+    pub fn new(random: Block) -> Self {
+        Self { offset: random.with_low_bit(true), tweak: 0 }
+    }
+}
+
+/// A circuit being garbled or evaluated. Gates return no errors, so that circuits read as formulas:
+/// after a failure they do nothing, and the next input or output reports it.
+pub(crate) struct Circuit<'c, 'a> {
+    ctx: &'c mut Ctx<'a>,
+    failure: Option<Error>,
+}
+
+impl<'c, 'a> Circuit<'c, 'a> {
+    pub fn new(ctx: &'c mut Ctx<'a>) -> Self {
+        Self { ctx, failure: None }
+    }
+
+    /// The context, for protocols on shares in the middle of a circuit.
+    pub fn ctx(&mut self) -> Result<&mut Ctx<'a>> {
+        self.failure.take().map_or(Ok(self.ctx), Err)
+    }
+
+    /// Wires for party zero's `own` bits and for party one's. Two rounds, and an OT and 16 bytes
+    /// for each of party one's bits; the garbler's go into its labels for free.
+    fn private_inputs(&mut self, own: &Bits) -> Result<[Vec<Wire>; 2]> {
+        let ctx = self.ctx()?;
+        let (len, offset) = (own.len(), ctx.garbling.offset);
+        let blocks = |words: Vec<u64>| {
+            words.chunks(2).map(|pair| Block([pair[0], pair[1]])).collect::<Vec<_>>()
+        };
+        let labels = if ctx.leads() {
+            let ots = ctx.chosen_ots(len, &Bits::default())?;
+            let [m0, m1] = ots.sent(0..len).map(|keys| blocks(keys.words(ctx, 2)));
+            let corrections: Vec<Block> =
+                m0.iter().zip(m1).map(|(&m0, m1)| m0 ^ m1 ^ offset).collect();
+            ctx.write(bytemuck::cast_slice(&corrections))?;
+            [own.iter().map(|bit| offset.times(bit)).collect(), m0]
+        } else {
+            let ots = ctx.chosen_ots(0, own)?;
+            let pads = blocks(ots.received(0..len).words(ctx, 2));
+            let corrected = pads.into_iter().zip(ctx.read_blocks(len)?).zip(own.iter());
+            [
+                vec![Block::ZERO; len],
+                corrected.map(|((pad, correction), bit)| pad ^ correction.times(bit)).collect(),
+            ]
+        };
+        Ok(labels.map(|labels| labels.into_iter().map(Wire::Secret).collect()))
+    }
+
+    /// Wires for XOR-shared bits.
+    pub fn input_bits(&mut self, shares: &Bits) -> Result<Vec<Wire>> {
+        let [zero, one] = self.private_inputs(shares)?;
+        Ok(zero.into_iter().zip(one).map(|(a, b)| self.xor(a, b)).collect())
+    }
+
+    /// For each vector, its shared numbers as signed numbers of its ring's width.
+    pub fn input_numbers(&mut self, vectors: &[Arith]) -> Result<Vec<Vec<Number>>> {
+        let own = Bits::concat(&vectors.iter().map(Arith::packed).collect::<Vec<_>>());
+        let [mut zero, mut one] = self.private_inputs(&own)?.map(Vec::into_iter);
+        let mut number = |ring: usize| {
+            let [a, b] = [&mut zero, &mut one].map(|wires| wires.take(ring).collect::<Vec<_>>());
+            Number::signed(self.add_wires(&a, &b, Wire::Public(false)))
+        };
+        Ok(vectors
+            .iter()
+            .map(|vector| (0..vector.len()).map(|_| number(vector.ring())).collect())
+            .collect())
+    }
+
+    /// XOR shares of wires. It is local, and opens nothing.
+    pub fn output(&mut self, wires: &[Wire]) -> Result<Bits> {
+        let leads = self.ctx()?.leads();
+        let share = |wire: &Wire| match wire {
+            Wire::Public(bit) => *bit && leads,
+            Wire::Secret(label) => label.bit(0),
+        };
+        Ok(wires.iter().map(share).collect())
+    }
+
+    #[inline]
+    pub fn xor(&self, a: Wire, b: Wire) -> Wire {
+        match (a, b) {
+            (Wire::Public(a), Wire::Public(b)) => Wire::Public(a ^ b),
+            (Wire::Secret(a), Wire::Secret(b)) => Wire::Secret(a ^ b),
+            (Wire::Secret(label), Wire::Public(bit)) | (Wire::Public(bit), Wire::Secret(label)) => {
+                Wire::Secret(label ^ self.ctx.garbling.offset.times(bit && self.ctx.leads()))
+            }
+        }
+    }
+
+    pub fn not(&self, a: Wire) -> Wire {
+        self.xor(a, Wire::Public(true))
+    }
+
+    #[inline]
+    pub fn and(&mut self, a: Wire, b: Wire) -> Wire {
+        match (a, b) {
+            (Wire::Public(true), other) | (other, Wire::Public(true)) => other,
+            (Wire::Public(false), _) | (_, Wire::Public(false)) => Wire::Public(false),
+            (Wire::Secret(a), Wire::Secret(b)) if self.failure.is_none() => {
+                Wire::Secret(self.half_gates(a, b).unwrap_or_else(|error| {
+                    self.failure = Some(error);
+                    Block::ZERO
+                }))
+            }
+            _ => a,
+        }
+    }
+
+    pub fn or(&mut self, a: Wire, b: Wire) -> Wire {
+        let both = self.and(a, b);
+        match (a, b) {
+            (Wire::Public(true), _) | (_, Wire::Public(true)) => Wire::Public(true),
+            _ => self.xor(self.xor(a, b), both),
+        }
+    }
+
+    /// `yes` if `bit` is set, else `no`.
+    pub fn choose(&mut self, bit: Wire, yes: Wire, no: Wire) -> Wire {
+        let change = self.and(bit, self.xor(yes, no));
+        self.xor(no, change)
+    }
+
+    fn half_gates(&mut self, a: Block, b: Block) -> Result<Block> {
+        let Garbling { offset, tweak } = self.ctx.garbling;
+        self.ctx.garbling.tweak += 2;
+        let mut hashed = [a, b];
+        self.ctx.gate_hash().hash(tweak, &mut hashed);
+        let mut table = [a ^ offset, b ^ offset];
+        if self.ctx.leads() {
+            self.ctx.gate_hash().hash(tweak, &mut table);
+            table = [hashed[0] ^ table[0] ^ offset.times(b.bit(0)), hashed[1] ^ table[1] ^ a];
+            self.ctx.write(bytemuck::bytes_of(&table))?;
+        } else {
+            self.ctx.read(bytemuck::bytes_of_mut(&mut table))?;
+        }
+        Ok(hashed[0] ^ table[0].times(a.bit(0)) ^ hashed[1] ^ (table[1] ^ a).times(b.bit(0)))
+    }
+}

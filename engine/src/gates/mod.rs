@@ -1,0 +1,35 @@
+//! Gates on batches of shares. None of them opens anything but [`open`].
+
+mod adder;
+mod argmax;
+mod arith;
+mod boolean;
+mod context;
+mod convert;
+mod cot;
+mod garbled;
+mod lookup;
+mod multiply;
+mod number;
+mod open;
+mod routing;
+mod shuffle;
+
+pub(crate) use adder::{add, equal, less, less_than_public};
+pub(crate) use argmax::argmax;
+pub(crate) use arith::Arith;
+pub(crate) use boolean::{all, and, any, expand, fan_out, one_hot, pick, select, xor_table};
+pub use context::Session;
+pub(crate) use context::{Ctx, bits_for};
+pub(crate) use convert::{
+    b2a, extend, extend_all, from_bits, is_negative, is_zero, to_bits, to_modulus, truncate,
+};
+pub(crate) use garbled::{Circuit, Wire};
+pub(crate) use lookup::{lookup, sign_of_difference};
+pub(crate) use multiply::{Factor, multiply, mux, negate_if};
+pub(crate) use number::Number;
+pub(crate) use open::open;
+pub(crate) use shuffle::permute;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,56 @@
+//! The cryptography of SafeStats: exact statistics over secret-shared tables, by two-party
+//! computation in the semi-honest model.
+//!
+//! The engine is blocking, and has no sockets or database of its own. Each party opens a
+//! [`Session`] over a [`Channel`], and runs a [`Query`] or a [`Join`] on its [`Table`] of shares.
+//!
+//! Each module uses only those listed before it.
+
+pub mod limits;
+
+mod error;
+
+mod crypto;
+
+mod link;
+
+mod ot;
+
+mod gates;
+
+mod count;
+
+mod order;
+
+mod math;
+
+mod table;
+
+mod frame;
+
+mod stats;
+
+mod query;
+
+#[doc(hidden)]
+pub mod bench;
+
+#[cfg(test)]
+mod testing;
+
+pub use count::Protocol;
+pub use error::Error;
+pub use frame::{ExcelError, Outcome, Value};
+pub use gates::Session;
+pub use link::{Channel, Link, Party, Traffic};
+pub use query::{
+    Answer, Estimate, FormulaError, Join, Matching, Query, QueryError, Report, Request, Terms,
+    function_name,
+};
+pub use table::{
+    Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, NotANumber, Origin, Schema,
+    SchemaError, Seed, Segment, Splitter, Table, days_between, fold, key_hash,
+};
+
+/// Raised whenever what the parties send changes. Parties with different versions refuse each other.
+pub const PROTOCOL_VERSION: u32 = 1;

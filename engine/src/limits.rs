@@ -1,0 +1,38 @@
+//! The sizes that the engine serves. `docs/limits.md` states each of them.
+
+/// Rows in a dataset. Stored sums are sized for it, so it is part of the storage format.
+pub const ROWS: u64 = 100_000_000;
+/// Rows in a job that sorts, and in the two sides of a join together.
+pub const SORTED_ROWS: u64 = 2_000_000;
+/// Columns in a schema.
+pub const COLUMNS: usize = 1_000;
+/// Characters in the name of a column or category.
+pub const NAME_CHARS: usize = 255;
+/// Steps from a column's least value to its greatest.
+pub const SPAN: u64 = 1 << 63;
+/// Digits after the decimal point.
+pub const DECIMALS: u32 = 30;
+/// Digits in a bound, decimals included.
+pub const DIGITS: u32 = 36;
+/// Values in a category, and in a column that is counted value by value.
+pub const DOMAIN: usize = 65_536;
+/// Formulas in a job.
+pub const FORMULAS: usize = 1_000;
+/// Characters in a formula, a condition or a group term.
+pub const FORMULA_CHARS: usize = 8_192;
+/// Levels of nesting in a formula or a condition.
+pub const NESTING: usize = 64;
+/// Edges in a list of bins, and values after `IN`.
+pub const LIST_ITEMS: usize = 1_000;
+/// Groups in a job.
+pub const GROUPS: usize = 10_000;
+/// Results in a job: formulas times groups.
+pub const RESULTS: usize = 100_000;
+/// Values in all the series of a job.
+pub const SERIES_VALUES: u64 = 4_000_000;
+/// Predictors in a regression.
+pub const PREDICTORS: usize = 8;
+/// Bytes in all the formulas and group terms of a job.
+pub const JOB_TEXT: usize = 512 << 10;
+/// Bytes of formulas and group labels in all the results of a job.
+pub const RESULT_TEXT: usize = 64 << 20;

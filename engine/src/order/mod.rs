@@ -1,0 +1,18 @@
+//! Order: the k-th value, the extremes and sorting, on small domains and on wide ones.
+
+mod counting_sort;
+mod extremes;
+mod percentile;
+mod radix_select;
+mod radix_sort;
+mod runs;
+
+pub(crate) use counting_sort::{counting_sort, counting_sort_cost};
+pub(crate) use extremes::{Extreme, extreme};
+pub(crate) use percentile::{kth_smallest, percentile_cost};
+pub(crate) use radix_select::{Selection, for_own_group};
+pub(crate) use radix_sort::{radix_sort, radix_sort_cost};
+pub(crate) use runs::{doubled_ranks, fill_forward, run_starts, runs_cost};
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,144 @@
+//! Whole jobs on uploaded shares, against exact arithmetic in the clear.
+
+mod functions;
+mod joins;
+mod plain;
+mod privacy;
+mod rows;
+
+use std::collections::HashMap;
+
+use crate::{
+    testing::{OPENED, on_channels, session},
+    *,
+};
+
+/// The steps of each column.
+type Columns = Vec<Vec<Option<u128>>>;
+
+#[derive(Clone, Default)]
+struct Stored(HashMap<(usize, ChunkId), Vec<u8>>);
+
+impl ChunkStore for Stored {
+    fn fetch(&mut self, segment: usize, id: ChunkId) -> Result<Vec<u8>, Error> {
+        Ok(self.0[&(segment, id)].clone())
+    }
+}
+
+/// What both parties hold of a dataset.
+#[derive(Clone)]
+struct Dataset {
+    schema: Schema,
+    held: [(Vec<Segment>, Stored); 2],
+}
+
+impl Dataset {
+    /// Party zero uploads the first `split` rows, and party one the rest.
+    fn new(specs: &[ColumnSpec], columns: &Columns, split: usize) -> Self {
+        let mut dataset = Self { schema: Schema::new(specs).unwrap(), held: Default::default() };
+        for (party, rows) in [0..split, split..columns[0].len()].into_iter().enumerate() {
+            let (mut splitter, step) =
+                (Splitter::new(dataset.schema.clone()).unwrap(), dataset.schema.chunk_rows());
+            for first in rows.clone().step_by(step) {
+                let batch: Columns = columns
+                    .iter()
+                    .map(|column| column[first..rows.end.min(first + step)].to_vec())
+                    .collect();
+                dataset.held[party].1.0.extend(
+                    splitter
+                        .split(&batch)
+                        .into_iter()
+                        .map(|chunk| ((party, chunk.id), chunk.bytes)),
+                );
+            }
+            dataset.held[party].0.push(Segment { rows: rows.len() as u64, origin: Origin::Own });
+            dataset.held[1 - party].0.push(Segment {
+                rows: rows.len() as u64,
+                origin: Origin::Peer(splitter.into_seed()),
+            });
+        }
+        dataset
+    }
+
+    fn table(&self, party: Party) -> Table {
+        let (segments, stored) = self.held[party as usize].clone();
+        Table::new(self.schema.clone(), segments, Box::new(stored))
+    }
+
+    fn run(&self, request: &Request, terms: &Terms) -> [View; 2] {
+        let query = Query::new(&self.schema, request.clone()).unwrap();
+        on_channels(|party, pipe| {
+            let session = session(pipe, party, Link::LOOPBACK);
+            pipe.sent.clear();
+            let report = query.run(session, pipe, &mut self.table(party), terms).unwrap();
+            View {
+                answers: report.output,
+                opened: OPENED.take(),
+                sent: pipe.sent.clone(),
+                bytes: report.traffic.bytes,
+            }
+        })
+    }
+
+    fn outcomes(&self, request: &Request, min_rows: u32) -> Vec<Outcome> {
+        let [asker, _] = self.run(request, &Terms { min_rows, ..terms() });
+        asker.answers.into_iter().map(|answer| answer.outcome).collect()
+    }
+}
+
+/// What one party saw of a job.
+struct View {
+    answers: Vec<Answer>,
+    opened: Vec<crypto::Bits>,
+    sent: Vec<Vec<u8>>,
+    bytes: u64,
+}
+
+fn terms() -> Terms {
+    Terms { asker: Party::Zero, shared: false, min_rows: 0, subject: Vec::new() }
+}
+
+fn request(formulas: &[impl AsRef<str>]) -> Request {
+    Request {
+        formulas: formulas.iter().map(|formula| formula.as_ref().into()).collect(),
+        ..Request::default()
+    }
+}
+
+fn number(name: &str, min: i128, span: u64, decimals: u32) -> ColumnSpec {
+    let [min, max] =
+        [min, min + i128::from(span)].map(|units| Decimal::new(units, decimals).to_string());
+    ColumnSpec {
+        name: name.into(),
+        kind: "number".into(),
+        min,
+        max,
+        decimals,
+        ..ColumnSpec::default()
+    }
+}
+
+fn category(name: &str, values: &[&str]) -> ColumnSpec {
+    ColumnSpec {
+        name: name.into(),
+        kind: "category".into(),
+        values: values.iter().map(|&value| value.into()).collect(),
+        ..ColumnSpec::default()
+    }
+}
+
+fn present(steps: impl IntoIterator<Item = u64>) -> Vec<Option<u128>> {
+    steps.into_iter().map(|step| Some(step.into())).collect()
+}
+
+/// Steps up to `span`, with both bounds, ties and missing cells among them.
+fn awkward(seed: u64, rows: usize, span: u64) -> Vec<Option<u128>> {
+    let (kinds, steps) = (testing::sample(seed, rows, 10), testing::sample(!seed, rows, span + 1));
+    let cell = |(kind, step): (u64, &u64)| {
+        [None, Some(0), Some(span), Some(steps[0])]
+            .get(kind as usize)
+            .copied()
+            .unwrap_or(Some(*step))
+    };
+    kinds.into_iter().zip(&steps).map(cell).map(|step| step.map(u128::from)).collect()
+}

@@ -1,0 +1,98 @@
+//! One-way `ANOVA`. Both sums of squares are sums of exact, non-negative terms, each divided by its
+//! level's size, so nothing cancels however close the values are.
+
+use super::{
+    Statistic,
+    chi_square::{inverse_precision, plan_cells},
+    distributions::f_tails,
+    p_value,
+};
+use crate::{
+    error::Result,
+    frame::{ExcelError, Fields, Finisher, Frame, Monomial, Plan, Sample, Sealed, Variable},
+    gates::{Number, all},
+    math::{Exact, exactly},
+    table::Operand,
+};
+
+pub(crate) struct Anova {
+    pub y: Operand,
+    pub level: Operand,
+}
+
+impl Anova {
+    fn powers(&self) -> [Monomial; 2] {
+        [1, 2].map(|power| vec![Variable::of(&self.y.term); power])
+    }
+}
+
+impl Statistic for Anova {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.sums(
+            &Sample::of([&self.y, &self.level]),
+            std::slice::from_ref(&self.level.term),
+            &self.powers(),
+        )?;
+        let levels = self.level.term.values();
+        plan_cells(plan, levels, levels, self.y.term.width() + 2 * plan.scope.ring())
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, terms, levels) = (
+            Sample::of([&self.y, &self.level]),
+            std::slice::from_ref(&self.level.term),
+            self.level.term.values(),
+        );
+        let sizes = frame.counts(&sample, terms)?;
+        let sizes = frame.exact(sizes);
+        let inverses = sizes.inverse(frame.ctx, inverse_precision(frame.scope.ring()))?;
+        let sums = [
+            vec![frame.size(&sample)?, sizes, inverses],
+            frame.sums(&sample, terms, &self.powers())?,
+        ]
+        .concat();
+        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
+            let [n, size, inverse, sum, squares] = x else { unreachable!() };
+            let total = sum.run_sums(levels).repeated(levels);
+            let [own, shared, scaled, square] = Exact::each_product(
+                ctx,
+                [(&n.repeated(levels), sum), (size, &total), (size, squares), (sum, sum)],
+            )?;
+            let gap = &own - &shared;
+            let gap = gap.mul(ctx, &gap)?;
+            let [between, within] =
+                Exact::each_product(ctx, [(&gap, inverse), (&(&scaled - &square), inverse)])?;
+            let used = size.nonzero(ctx)?.run_sums(levels);
+            let (df1, df2) = (used.plus(-1), n - &used);
+            let weight = n.mul(ctx, n)?.mul(ctx, &df1)?;
+            let [numerator, denominator] = Exact::each_product(
+                ctx,
+                [(&between.run_sums(levels), &df2), (&within.run_sums(levels), &weight)],
+            )?;
+            Ok(vec![numerator, denominator, df1, df2])
+        })?;
+
+        // Each level is a sample of the test.
+        let mut enough = frame.enough(&sample, &[])?;
+        if frame.scope.min_rows > 0 {
+            let each = frame.empty_or_enough(&sample, terms)?;
+            let by_level =
+                (0..levels).map(|level| each.gather((level..each.len()).step_by(levels)));
+            enough = all(frame.ctx, by_level.chain([enough]).collect())?;
+        }
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            x[2..].iter().for_each(|freedom| f.fail_below(freedom, 1, ExcelError::DivZero));
+            f.ratio(&x[0], &x[1])?;
+            x[2..].iter().try_for_each(|freedom| f.integer(freedom))
+        };
+        let read = |fields: &mut Fields| {
+            let (f, df1, df2) = (fields.number(), fields.number(), fields.number());
+            p_value(f_tails(f, df1, df2).1, &[("f", f), ("df1", df1), ("df2", df2)])
+        };
+        frame.seal(&enough, &inputs, finish, read)
+    }
+
+    fn opens(&self) -> &'static str {
+        "the test statistic and its degrees of freedom, from which the p-value follows"
+    }
+}

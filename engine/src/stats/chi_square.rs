@@ -1,0 +1,116 @@
+//! `CHISQ.TEST` of independence. No cell or margin is opened.
+//!
+//! With margins `R` and `C`, the statistic is the sum of `(N * O - R * C)^2 / (N * R * C)`. The
+//! numerators are exact and no term is negative, so rounding the margins' reciprocals cancels
+//! nothing, and perfect independence gives exactly zero.
+
+use num_bigint::BigInt;
+
+use super::{Statistic, distributions::chi_square_tail, p_value};
+use crate::{
+    error::Result,
+    frame::{ExcelError, Fields, Finisher, Frame, Plan, Sample, Sealed},
+    gates::Number,
+    link::Cost,
+    math::{Exact, exactly},
+    table::{Operand, Term},
+};
+
+/// Cells of a contingency table, or groups of an analysis of variance, over all of a job's groups.
+const CELLS: usize = 1 << 17;
+
+/// Bits in the reciprocal of a count, so that 64 of them are significant.
+pub(super) fn inverse_precision(ring: usize) -> usize {
+    ring + 64
+}
+
+/// Plans exact products for each of `cells` and reciprocals of `inverses` counts, in every group.
+pub(super) fn plan_cells(
+    plan: &mut Plan,
+    cells: usize,
+    inverses: usize,
+    bits: usize,
+) -> Result<(), String> {
+    let (groups, ring) = (plan.scope.group_count(), plan.scope.ring());
+    if groups * cells > CELLS {
+        return Err(format!(
+            "its table has {} cells over all groups, and the limit is {CELLS}; use bins",
+            groups * cells
+        ));
+    }
+    let precision = inverse_precision(ring);
+    plan.cost += (Cost::product(2 * (bits + precision)) * ((2 * bits + precision) * cells)
+        + Cost::bits(256 * ring * precision) * inverses)
+        * groups;
+    plan.floats(1);
+    Ok(())
+}
+
+pub(crate) struct ChiSquare(pub Operand, pub Operand);
+
+impl ChiSquare {
+    fn terms(&self) -> [Term; 2] {
+        [self.0.term.clone(), self.1.term.clone()]
+    }
+}
+
+impl Statistic for ChiSquare {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.counts(&Sample::of([&self.0, &self.1]), &self.terms())?;
+        let (rows, columns) = (self.0.term.values(), self.1.term.values());
+        plan_cells(plan, rows * columns, rows + columns, 2 * plan.scope.ring())
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, rows, columns) =
+            (Sample::of([&self.0, &self.1]), self.0.term.values(), self.1.term.values());
+        let (cells, precision) = (rows * columns, inverse_precision(frame.scope.ring()));
+        let observed = frame.counts(&sample, &self.terms())?;
+        let transposed = observed.gather(
+            (0..observed.len()).map(|i| i / cells * cells + i % rows * columns + i % cells / rows),
+        );
+        let margins = [observed.clone().row_sums(columns), transposed.row_sums(rows)]
+            .map(|margin| frame.exact(margin));
+        let inverses =
+            [margins[0].inverse(frame.ctx, precision)?, margins[1].inverse(frame.ctx, precision)?];
+
+        let counts =
+            [&[frame.size(&sample)?, frame.exact(observed)], &margins[..], &inverses].concat();
+        let inputs = exactly(frame.ctx, &counts, |ctx, x| {
+            let [n, observed, of_row, of_column, row_inverse, column_inverse] = x else {
+                unreachable!()
+            };
+            let by_column = |x: &Exact| x.rearranged(rows, |i| i / cells * columns + i % columns);
+            let [found, expected] = Exact::each_product(
+                ctx,
+                [
+                    (&n.repeated(cells), observed),
+                    (&of_row.repeated(columns), &by_column(of_column)),
+                ],
+            )?;
+            let gap = &found - &expected;
+            let by_row =
+                gap.mul(ctx, &gap)?.mul(ctx, &by_column(column_inverse))?.run_sums(columns);
+            let numerator = by_row.mul(ctx, row_inverse)?.run_sums(rows);
+            let (used_rows, used_columns) =
+                (of_row.nonzero(ctx)?.run_sums(rows), of_column.nonzero(ctx)?.run_sums(columns));
+            let freedom = used_rows.plus(-1).mul(ctx, &used_columns.plus(-1))?;
+            Ok(vec![n.clone(), freedom, numerator, n.times(BigInt::from(1) << (2 * precision))])
+        })?;
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            x[..2].iter().for_each(|count| f.fail_below(count, 1, ExcelError::NotAvailable));
+            f.ratio(&x[2], &x[3])?;
+            f.integer(&x[1])
+        };
+        let read = |fields: &mut Fields| {
+            let (chi2, df) = (fields.number(), fields.number());
+            p_value(chi_square_tail(chi2, df), &[("chi2", chi2), ("df", df)])
+        };
+        let enough = frame.enough(&sample, &[])?;
+        frame.seal(&enough, &inputs, finish, read)
+    }
+
+    fn opens(&self) -> &'static str {
+        "the test statistic and its degrees of freedom, from which the p-value follows"
+    }
+}

@@ -1,0 +1,157 @@
+//! `COUNT`, `FREQUENCY` and `RANK`: statistics that are counts.
+
+use super::{Listing, Statistic, number};
+use crate::{
+    crypto::{Bits, rows_of},
+    error::Result,
+    frame::{ExcelError, Finisher, Frame, Outcome, Plan, Sample, Sealed, Value},
+    gates::{Number, and, fan_out, to_bits},
+    math::exactly,
+    order::percentile_cost,
+    table::{Bins, Domain, Operand, Term},
+};
+
+/// With more edges than this, bins say about as much as the values themselves.
+const FINE_BINS: usize = 50;
+
+pub(crate) struct Count(pub Operand);
+
+impl Statistic for Count {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.counts(&Sample::of([&self.0]), &[])
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let sample = Sample::of([&self.0]);
+        let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
+        frame.seal(&enough, &[size], |f, x| f.integer(&x[0]), number)
+    }
+}
+
+pub(crate) struct Frequency {
+    pub x: Operand,
+    /// The label of each count to return, and its value of the term; `None` counts nothing. Without
+    /// this list, every value is returned in order.
+    pub rows: Option<Vec<(String, Option<usize>)>>,
+}
+
+impl Term {
+    /// Whether counting by this term shows which values of a number or date column occur.
+    pub(crate) fn lists_values(&self) -> bool {
+        !matches!(self.source, Domain::Category(_))
+            && self.bins.as_ref().is_none_or(|bins| bins.cuts.len() > FINE_BINS)
+    }
+}
+
+impl Statistic for Frequency {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.counts(&Sample::of([&self.x]), std::slice::from_ref(&self.x.term))?;
+        let cells = plan.scope.group_count() * self.x.term.values();
+        plan.cost += percentile_cost(cells, plan.scope.ring());
+        plan.series(
+            &self.x.term,
+            cells.max(plan.scope.group_count() * self.rows.as_ref().map_or(0, Vec::len)),
+        )
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, terms, values) =
+            (Sample::of([&self.x]), std::slice::from_ref(&self.x.term), self.x.term.values());
+        let (counts, groups) = (frame.counts(&sample, terms)?, frame.scope.group_count());
+        let mut planes = to_bits(frame.ctx, &counts, 0..counts.ring() - 1)?;
+        let (enough, mut shown) =
+            (frame.enough(&sample, &[])?, frame.empty_or_enough(&sample, terms)?);
+        if frame.scope.min_rows > 0 {
+            shown =
+                and(frame.ctx, &shown, &enough.gather((0..shown.len()).map(|cell| cell / values)))?;
+            planes = fan_out(frame.ctx, &shown, &planes)?;
+        }
+
+        let (width, domain) = (planes.len(), self.x.term.domain().clone());
+        let rows = self.rows.clone().unwrap_or_else(|| {
+            (0..values).map(|step| (domain.label(step as u64), Some(step))).collect()
+        });
+        let read = move |opened: &Bits| {
+            let planes = opened.slice(groups..opened.len()).split(width + 1);
+            let counts = rows_of(&planes[1..], groups * values, 1);
+            let series = |group: usize| {
+                let count =
+                    |cell: usize| if planes[0].get(cell) { counts[cell] as f64 } else { f64::NAN };
+                let (labels, values) = rows
+                    .iter()
+                    .map(|(label, step)| {
+                        (label.clone(), step.map_or(0.0, |step| count(group * values + step)))
+                    })
+                    .unzip();
+                Outcome::from(if opened.get(group) {
+                    Value::Series { labels, values }
+                } else {
+                    Value::Error(ExcelError::Suppressed)
+                })
+            };
+            (0..groups).map(series).collect()
+        };
+        Ok(Sealed {
+            shares: Bits::concat([&enough, &shown].into_iter().chain(&planes)),
+            read: Box::new(read),
+        })
+    }
+
+    fn opens(&self) -> &'static str {
+        "a count for each label"
+    }
+
+    fn listing(&self) -> Listing {
+        if self.x.term.lists_values() { Listing::Whole } else { Listing::None }
+    }
+}
+
+/// A rank follows from three counts: below the value, at it, and above it.
+pub(crate) struct Rank {
+    x: Operand,
+    ascending: bool,
+    averaged: bool,
+}
+
+impl Rank {
+    /// `step` is `None` for a value that the column cannot hold, and so does not.
+    pub fn new(mut x: Operand, step: Option<u64>, ascending: bool, averaged: bool) -> Self {
+        let labels = Domain::Category(["below", "at", "above"].map(String::from).into());
+        x.term.bins =
+            Some(Bins { cuts: step.map_or(vec![0, 0], |step| vec![step, step + 1]), labels });
+        Self { x, ascending, averaged }
+    }
+}
+
+impl Statistic for Rank {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.counts(&Sample::of([&self.x]), std::slice::from_ref(&self.x.term))
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let sample = Sample::of([&self.x]);
+        let counts = frame.counts(&sample, std::slice::from_ref(&self.x.term))?;
+        let counts = frame.exact(counts);
+        let (before, ties) =
+            (counts.column(3, if self.ascending { 0 } else { 2 }), counts.column(3, 1));
+        let doubled = exactly(frame.ctx, &[before, ties.clone()], |_, x| {
+            Ok(vec![if self.averaged {
+                (&x[0].times(2) + &x[1]).plus(1)
+            } else {
+                x[0].plus(1).times(2)
+            }])
+        })?;
+        let enough = frame.enough(&sample, &[])?;
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            f.fail_below(&x[0], 1, ExcelError::NotAvailable);
+            f.integer(&x[1])
+        };
+        frame.seal(&enough, &[ties, doubled[0].clone()], finish, |fields| {
+            Value::Number(fields.number() / 2.0).into()
+        })
+    }
+
+    fn listing(&self) -> Listing {
+        Listing::Place(self.x.term.column)
+    }
+}

@@ -1,0 +1,237 @@
+//! `MODE.SNGL` and `MODE.MAJORITY`.
+
+use super::{Statistic, step_value};
+use crate::{
+    count::{Protocol, crt_candidate, crt_cost, histogram, histogram_cost},
+    crypto::Bits,
+    error::Result,
+    frame::{ExcelError, Finisher, Frame, Plan, Sample, Scope, Sealed},
+    gates::{Arith, Number, add, and, argmax, bits_for, equal, fan_out, is_negative, to_bits},
+    link::Cost,
+    math::Exact,
+    order::{
+        fill_forward, for_own_group, percentile_cost, radix_sort, radix_sort_cost, run_starts,
+        runs_cost,
+    },
+    table::Operand,
+};
+
+/// The commonest value, and of several the smallest.
+pub(crate) struct Mode(pub Operand);
+
+impl Mode {
+    fn by_histogram(&self, scope: &Scope) -> bool {
+        let bits = self.0.term.width() + scope.slots.bits + 1;
+        let sorting =
+            radix_sort_cost(scope.rows, bits, bits) * if scope.groups.is_empty() { 1 } else { 2 };
+        let countable = scope.domain(std::slice::from_ref(&self.0.term)).is_some();
+        (countable && scope.rows as u64 > crate::limits::SORTED_ROWS)
+            || scope.prefers_histogram(
+                &self.0.term,
+                |cells| percentile_cost(3 * cells, scope.ring()),
+                sorting,
+            )
+    }
+
+    /// The planes of each group's greatest count, then of its value.
+    fn counted(&self, frame: &mut Frame, sample: &Sample) -> Result<[Vec<Bits>; 2]> {
+        let (term, bits) = (&self.0.term, frame.scope.ring() - 1);
+        let counts = frame.counts(sample, std::slice::from_ref(term))?;
+        frame.ctx.phase("mode/argmax", |ctx| {
+            let steps = ctx.public_planes(
+                (0..counts.len()).map(|cell| (cell % term.values()) as u64),
+                term.width(),
+            );
+            let entrants = [to_bits(ctx, &counts, 0..bits)?, steps].concat();
+            let mut count = argmax(ctx, entrants, bits, term.values())?;
+            let value = count.split_off(bits);
+            Ok([count, value])
+        })
+    }
+
+    /// The same from the longest run of the sorted column.
+    fn sorted(&self, frame: &mut Frame, sample: &Sample) -> Result<[Vec<Bits>; 2]> {
+        let (scope, width) = (frame.scope, self.0.term.width());
+        let (weight, value) =
+            (frame.weight(sample)?, frame.planes(std::slice::from_ref(&self.0.term))?);
+        let key = frame.sort_key(&weight, value)?;
+        frame.ctx.phase("mode/runs", |ctx| {
+            let (rows, bits, key_bits) = (scope.rows, bits_for(scope.rows), key.len());
+            let mut value = radix_sort(ctx, key, key_bits)?;
+            let starts = run_starts(ctx, &value)?;
+            let group = value.split_off(width);
+            let counted = ctx.not(&group[scope.slots.bits]);
+            // Each row's place in its run, from 1: `position + 1 - first` is `position + 2 + !first`.
+            let first = fill_forward(
+                ctx,
+                &starts,
+                ctx.public_planes((0..rows as u64).map(|position| !position), bits),
+            )?;
+            let place = add(
+                ctx,
+                &first,
+                &ctx.public_planes((0..rows as u64).map(|position| position + 2), bits),
+            )?;
+            let place = fan_out(ctx, &counted, &place)?;
+
+            let mut best = if scope.groups.is_empty() {
+                argmax(ctx, [place, value].concat(), bits, rows)?
+            } else {
+                // Sorted by falling place within each group, a group's first row is its mode.
+                let falling: Vec<Bits> = place.iter().map(|plane| ctx.not(plane)).collect();
+                let key_bits = bits + group.len();
+                let sorted = radix_sort(ctx, [falling, group, value].concat(), key_bits)?;
+                let (falling, group, value) =
+                    (&sorted[..bits], &sorted[bits..key_bits], &sorted[key_bits..]);
+                let starts = run_starts(ctx, group)?;
+                let heads = and(ctx, &starts, &ctx.not(&group[scope.slots.bits]))?;
+                let row: Vec<Bits> = falling
+                    .iter()
+                    .map(|plane| ctx.not(plane))
+                    .chain(value.iter().cloned())
+                    .collect();
+                let row = fan_out(ctx, &heads, &row)?;
+                let bits = scope.slots.used(
+                    &histogram(ctx, Protocol::Auto, &row, group, scope.slots.domain(), 1)?,
+                    row.len(),
+                );
+                (0..row.len())
+                    .map(|plane| bits.columns(row.len(), plane..plane + 1).plane(0))
+                    .collect()
+            };
+            let value = best.split_off(bits);
+            Ok([best, value])
+        })
+    }
+}
+
+impl Statistic for Mode {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, plan.scope);
+        if self.by_histogram(scope) {
+            plan.counts(&sample, std::slice::from_ref(term))?;
+            plan.add(
+                "mode/argmax",
+                percentile_cost(3 * scope.group_count() * term.values(), scope.ring()),
+            );
+            return Ok(());
+        }
+        plan.weigh(&sample);
+        plan.add("mode/runs", runs_cost(scope.rows, term.width() + 3 * scope.ring(), scope.ring()));
+        if !scope.groups.is_empty() {
+            plan.sort(scope.rows, scope.ring(), term.width())?;
+        }
+        plan.sort(scope.rows, term.width(), 0)
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let sample = Sample::of([&self.0]);
+        let [count, value] = if self.by_histogram(frame.scope) {
+            self.counted(frame, &sample)?
+        } else {
+            self.sorted(frame, &sample)?
+        };
+        let inputs =
+            [Exact::from_planes(frame.ctx, &count)?, Exact::from_planes(frame.ctx, &value)?];
+        let (enough, domain) = (frame.enough(&sample, &[])?, self.0.term.domain().clone());
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            f.fail_below(&x[0], 2, ExcelError::NotAvailable);
+            f.integer(&x[1])
+        };
+        frame
+            .seal(&enough, &inputs, finish, move |fields| step_value(&domain, fields.step()).into())
+    }
+}
+
+/// The value in more than half of the rows. A candidate is found first, and its rows then counted,
+/// because without a majority the candidate may be anything.
+pub(crate) struct Majority(pub Operand);
+
+impl Majority {
+    /// Each bit of a majority's value is that bit's majority: the remainder theorem's idea with the
+    /// cheapest pieces, which shares of bits already are.
+    fn vote(&self, frame: &mut Frame, weight: &Bits, size: &Exact) -> Result<Vec<Bits>> {
+        let (scope, width) = (frame.scope, self.0.term.width());
+        frame.with_rows(&self.0.term, |ctx, rows| {
+            ctx.phase("mode/vote", |ctx| {
+                let mut ones = Arith::zeros(scope.ring(), scope.slots.domain() * width);
+                for range in scope.link.batches(scope.rows) {
+                    let [value, group] = rows(range.clone())?;
+                    let set = fan_out(ctx, &weight.slice(range), &value)?;
+                    ones += &histogram(
+                        ctx,
+                        Protocol::Auto,
+                        &set,
+                        &group,
+                        scope.slots.domain(),
+                        scope.ring(),
+                    )?;
+                }
+                let ones = scope.slots.used(&ones, width);
+                let wins = is_negative(ctx, &(size.repeated(width).shares() - &ones - &ones))?;
+                Ok((0..width).map(|bit| wins.gather((bit..wins.len()).step_by(width))).collect())
+            })
+        })
+    }
+}
+
+impl Statistic for Majority {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let (scope, width) = (plan.scope, self.0.term.width());
+        let counting = |weights| {
+            scope.link.pass_cost(scope.rows, |rows| {
+                histogram_cost(scope.link, Protocol::Auto, rows, scope.slots.domain(), weights)
+            })
+        };
+        plan.read(&self.0.term);
+        plan.counts(&Sample::of([&self.0]), &[])?;
+        plan.cost += counting(1)
+            + (Cost::product(1) + Cost::bits(2 << scope.slots.bits)) * (width * scope.rows);
+        match scope.protocol {
+            Protocol::Auto => plan.add_bounded("mode/vote", counting(width)),
+            Protocol::Paper => {
+                plan.add_bounded("mode/crt", crt_cost(scope.link, scope.rows, width, &scope.slots))
+            }
+        }
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, frame.scope);
+        let (weight, size) = (frame.weight(&sample)?, frame.size(&sample)?);
+        let candidate = match scope.protocol {
+            Protocol::Auto => self.vote(frame, &weight, &size)?,
+            Protocol::Paper => frame.with_rows(term, |ctx, rows| {
+                crt_candidate(ctx, &weight, term.width(), &scope.slots, rows)
+            })?,
+        };
+        let votes = frame.with_rows(term, |ctx, rows| {
+            let mut votes = Arith::zeros(scope.ring(), scope.slots.domain());
+            for range in scope.link.batches(scope.rows) {
+                let [value, group] = rows(range.clone())?;
+                let wanted = for_own_group(ctx, &candidate, &scope.slots, &group, range.len())?;
+                let matches = equal(ctx, &value, &wanted)?;
+                let matches = and(ctx, &matches, &weight.slice(range))?;
+                votes += &histogram(
+                    ctx,
+                    Protocol::Auto,
+                    &[matches],
+                    &group,
+                    scope.slots.domain(),
+                    scope.ring(),
+                )?;
+            }
+            Ok(scope.slots.used(&votes, 1))
+        })?;
+
+        let inputs = [size, frame.exact(votes), Exact::from_planes(frame.ctx, &candidate)?];
+        let (enough, domain) = (frame.enough(&sample, &[])?, term.domain().clone());
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            let others = f.c.subtract(&x[0], &x[1]);
+            let majority = f.c.less(&others, &x[1]);
+            f.fail(f.c.not(majority), ExcelError::NotAvailable);
+            f.integer(&x[2])
+        };
+        frame
+            .seal(&enough, &inputs, finish, move |fields| step_value(&domain, fields.step()).into())
+    }
+}

@@ -1,0 +1,145 @@
+//! `SUM`, `AVERAGE`, `GEOMEAN`, variances, `SKEW` and `KURT`. Each is an exact integer, a ratio of
+//! two, or the root of one; no mean or count is opened on the way.
+
+use super::{
+    Statistic,
+    gram::{Gram, size_or_zero, without_logarithm},
+    scaled_number,
+};
+use crate::{
+    error::Result,
+    frame::{ExcelError, Fields, Finisher, Frame, Monomial, Plan, Sample, Sealed, Value, Variable},
+    gates::{Ctx, Number, Wire},
+    math::{Exact, exactly},
+    table::Operand,
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum MomentKind {
+    Sum,
+    Average,
+    GeometricMean,
+    Variance { of_sample: bool, root: bool },
+    Skew,
+    Kurtosis,
+}
+
+pub(crate) struct Moment {
+    pub x: Operand,
+    pub kind: MomentKind,
+}
+
+impl Moment {
+    fn variable(&self) -> Variable {
+        let variable = Variable::of(&self.x.term);
+        if self.kind == MomentKind::GeometricMean { variable.ln() } else { variable }
+    }
+
+    fn powers(&self) -> Vec<Monomial> {
+        let highest = match self.kind {
+            MomentKind::Sum | MomentKind::Average | MomentKind::GeometricMean => 1,
+            MomentKind::Variance { .. } => 2,
+            MomentKind::Skew => 3,
+            MomentKind::Kurtosis => 4,
+        };
+        (1..=highest).map(|power| vec![self.variable(); power]).collect()
+    }
+
+    fn undefined_rows(&self, sample: &Sample) -> Option<Sample> {
+        without_logarithm(sample, self.variable(), self.x.term.source.span())
+            .filter(|_| self.kind == MomentKind::GeometricMean)
+    }
+
+    /// The numerator, then the denominator, and for `SKEW` a number with its sign. Each
+    /// denominator is zero exactly where Excel says `#DIV/0!`.
+    pub fn fraction(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Vec<Exact>> {
+        let (gram, unit) =
+            (Gram::new(x, vec![self.variable().offset()]), self.variable().denominator());
+        let n = gram.n;
+        match self.kind {
+            MomentKind::Sum => Ok(vec![gram.sum(0)]),
+            MomentKind::Average | MomentKind::GeometricMean => Ok(vec![gram.sum(0), n.times(unit)]),
+            MomentKind::Variance { of_sample, .. } => {
+                let [total, square, divisor] = Exact::each_product(
+                    ctx,
+                    [(n, &x[2]), (&x[1], &x[1]), (n, &n.plus(-i32::from(of_sample)))],
+                )?;
+                Ok(vec![&total - &square, divisor.times(unit.pow(2))])
+            }
+            MomentKind::Skew | MomentKind::Kurtosis => self.shape(ctx, x),
+        }
+    }
+
+    /// With `Mk` for `n^(k-1)` times the sum of the deviations' k-th powers:
+    /// `SKEW^2 = M3^2 n (n-1) / (M2^3 (n-2)^2)` and
+    /// `KURT = (n-1) ((n+1) M4 - 3 (n-1) M2^2) / ((n-2) (n-3) M2^2)`.
+    fn shape(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Vec<Exact>> {
+        let (n, s1) = (&x[0], &x[1]);
+        let [n_s2, s1_s1, n_n] = Exact::each_product(ctx, [(n, &x[2]), (s1, s1), (n, n)])?;
+        let m2 = &n_s2 - &s1_s1;
+        if self.kind == MomentKind::Skew {
+            let [cubes, rest, m2_m2] = Exact::each_product(
+                ctx,
+                [(&n_n, &x[3]), (s1, &(&s1_s1.times(2) - &n_s2.times(3))), (&m2, &m2)],
+            )?;
+            let m3 = &cubes + &rest;
+            let [above, below] = Exact::each_product(
+                ctx,
+                [(&m3, &(&n_n - n)), (&m2, &(&n_n - &n.times(4)).plus(4))],
+            )?;
+            let [numerator, denominator] =
+                Exact::each_product(ctx, [(&m3, &above), (&m2_m2, &below)])?;
+            return Ok(vec![numerator, denominator, m3]);
+        }
+        let [n_s4, s1_s3, rest, m2_m2] = Exact::each_product(
+            ctx,
+            [(n, &x[4]), (s1, &x[3]), (&s1_s1, &(&n_s2.times(6) - &s1_s1.times(3))), (&m2, &m2)],
+        )?;
+        let m4 = &n_n.mul(ctx, &(&n_s4 - &s1_s3.times(4)))? + &rest;
+        let factors = [n_n.plus(-1), (&n_n - &n.times(2)).plus(1), (&n_n - &n.times(5)).plus(6)];
+        let [fourth, normal, denominator] = Exact::each_product(
+            ctx,
+            [(&factors[0], &m4), (&factors[1], &m2_m2), (&factors[2], &m2_m2)],
+        )?;
+        Ok(vec![&fourth - &normal.times(3), denominator])
+    }
+}
+
+impl Statistic for Moment {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let sample = Sample::of([&self.x]);
+        if self.kind != MomentKind::Sum {
+            plan.floats(1);
+        }
+        self.undefined_rows(&sample).map_or(Ok(()), |rows| plan.counts(&rows, &[]))?;
+        plan.sums(&sample, &[], &self.powers())
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, kind, decimals) =
+            (Sample::of([&self.x]), self.kind, self.variable().decimals());
+        let sums = [vec![frame.size(&sample)?], frame.sums(&sample, &[], &self.powers())?].concat();
+        let mut inputs = exactly(frame.ctx, &sums, |ctx, x| self.fraction(ctx, x))?;
+        inputs.push(size_or_zero(frame, self.undefined_rows(&sample).as_ref())?);
+        let finish = |f: &mut Finisher, x: &[Number]| match kind {
+            MomentKind::Sum => f.integer(&x[0]),
+            MomentKind::Variance { root: true, .. } => f.root(&x[0], &x[1], Wire::Public(false)),
+            MomentKind::Skew => f.root(&x[0], &x[1], x[2].is_negative()),
+            MomentKind::GeometricMean => {
+                let undefined = f.c.any(x[2].magnitude());
+                f.fail(undefined, ExcelError::Num);
+                f.fail_below(&x[1], 1, ExcelError::Num);
+                f.ratio(&x[0], &x[1])
+            }
+            _ => f.ratio(&x[0], &x[1]),
+        };
+        // The mean logarithm says no more than its exponential.
+        let read = move |fields: &mut Fields| match kind {
+            MomentKind::Sum => scaled_number(&fields.integer(), decimals).into(),
+            MomentKind::GeometricMean => Value::Number(fields.number().exp()).into(),
+            _ => super::number(fields),
+        };
+        let enough = frame.enough(&sample, &[])?;
+        frame.seal(&enough, &inputs, finish, read)
+    }
+}

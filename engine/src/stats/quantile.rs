@@ -1,0 +1,169 @@
+//! `MIN`, `MAX`, `SMALL`, `LARGE`, and percentiles with Excel's interpolation. The sample's size is
+//! secret, so the ranks are too.
+
+use num_bigint::BigInt;
+
+use super::{Listing, Statistic, scaled_number, step_value};
+use crate::{
+    error::Result,
+    frame::{ExcelError, Fields, Finisher, Frame, Plan, Sample, Sealed, Value, Variable},
+    gates::{Arith, Number},
+    limits,
+    math::{Exact, exactly},
+    order::Extreme,
+    table::{Decimal, Domain, Operand},
+};
+
+#[derive(Clone, Copy)]
+pub(crate) enum Position {
+    Extreme(Extreme),
+    /// The k-th smallest, from 1.
+    Small(u64),
+    Large(u64),
+}
+
+/// One of the column's own values.
+pub(crate) struct Nth {
+    pub x: Operand,
+    pub position: Position,
+}
+
+impl Statistic for Nth {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let protocol = if matches!(self.position, Position::Extreme(_)) {
+            "order/extreme"
+        } else {
+            "order/interval"
+        };
+        plan.ranks(&Sample::of([&self.x]), &self.x.term, 1, protocol)
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, term) = (Sample::of([&self.x]), &self.x.term);
+        let (step, needed, error) = match self.position {
+            Position::Extreme(which) => {
+                (frame.extreme(&sample, term, which)?, 1, ExcelError::NotAvailable)
+            }
+            Position::Small(k) | Position::Large(k) => {
+                let rank = |frame: &mut Frame, size: &Exact| {
+                    Ok(match self.position {
+                        Position::Small(_) => {
+                            size.shares().scaled(&BigInt::ZERO).plus(k, frame.ctx.leads())
+                        }
+                        _ => size.shares().plus(1 - BigInt::from(k), frame.ctx.leads()),
+                    })
+                };
+                (frame.ranked(&sample, term, 1, rank)?, k, ExcelError::Num)
+            }
+        };
+        let (size, enough, domain) =
+            (frame.size(&sample)?, frame.enough(&sample, &[])?, term.domain().clone());
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            f.fail_below(&x[0], needed, error);
+            f.integer(&x[1])
+        };
+        frame.seal(&enough, &[size, step], finish, move |fields| {
+            step_value(&domain, fields.step()).into()
+        })
+    }
+
+    fn listing(&self) -> Listing {
+        Listing::Place(self.x.term.column)
+    }
+}
+
+/// The value at position `p * (n - 1) + 1`, or `p * (n + 1)` if it is exclusive, between ranks.
+pub(crate) struct Percentile {
+    x: Operand,
+    /// `p` is `units * 10^-decimals`.
+    units: BigInt,
+    decimals: u32,
+    exclusive: bool,
+}
+
+impl Percentile {
+    /// `None` if `p` is out of range for every sample.
+    pub fn new(x: Operand, p: Decimal, exclusive: bool) -> Option<Self> {
+        let (zero, one) = (Decimal::new(0, 0), Decimal::new(1, 0));
+        let decimals = p.decimals().min(limits::DECIMALS);
+        let valid = if exclusive { zero < p && p < one } else { zero <= p && p <= one };
+        valid.then(|| Self { x, units: p.round(decimals).into(), decimals, exclusive })
+    }
+
+    fn denominator(&self) -> BigInt {
+        BigInt::from(10).pow(self.decimals)
+    }
+
+    /// The position's whole part, and the rest in units of the denominator.
+    fn position(&self, frame: &mut Frame, size: &Exact) -> Result<[Exact; 2]> {
+        let (units, denominator) =
+            (Number::public(self.units.clone()), Number::public(self.denominator()));
+        let constant = Number::public(if self.exclusive {
+            self.units.clone()
+        } else {
+            self.denominator() - &self.units
+        });
+        size.through_circuit(frame.ctx, |c, size| {
+            let scaled = Number::unsigned(&c.multiply(size.magnitude(), units.magnitude()));
+            let position = c.add(&scaled, &constant);
+            let (whole, rest) = c.divide(&[], position.magnitude(), denominator.magnitude());
+            [Number::unsigned(&whole).wires(size.width()), rest]
+        })
+    }
+}
+
+impl Statistic for Percentile {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        plan.ranks(&Sample::of([&self.x]), &self.x.term, 2, "order/interval")
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, term, denominator) = (Sample::of([&self.x]), &self.x.term, self.denominator());
+        let mut position = Vec::new();
+        // When the upper rank is past the end, the rest is zero and its value does not count.
+        let neighbours = frame.ranked(&sample, term, 2, |frame, size| {
+            position = self.position(frame, size)?.into();
+            let lower = position[0].shares().resized(size.ring());
+            Ok(Arith::interleave(&[&lower, &lower.clone().plus(1, frame.ctx.leads())], size.len()))
+        })?;
+        let inputs = [neighbours.column(2, 0), neighbours.column(2, 1), position[1].clone()];
+        let interpolated = exactly(frame.ctx, &inputs, |ctx, x| {
+            Ok(vec![&x[0].times(denominator.clone()) + &x[2].mul(ctx, &(&x[1] - &x[0]))?])
+        })?;
+
+        let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
+        let is_date = matches!(term.source, Domain::Date { .. });
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            let [size, value, whole, rest] = x else { unreachable!() };
+            f.fail_below(size, 1, ExcelError::Num);
+            f.fail_below(whole, 1, ExcelError::Num);
+            let between = Number::unsigned(&[f.c.any(rest.magnitude())]);
+            let upper = f.c.add(whole, &between);
+            let past_the_end = f.c.less(size, &upper);
+            f.fail(past_the_end, ExcelError::Num);
+            if !is_date {
+                return f.integer(value);
+            }
+            let day =
+                f.c.divide(&[], value.magnitude(), Number::public(denominator.clone()).magnitude())
+                    .0;
+            f.integer(&Number::unsigned(&day))
+        };
+        let (variable, domain, decimals) = (Variable::of(term), term.source.clone(), self.decimals);
+        let offset = variable.offset() * &denominator;
+        let value = move |fields: &mut Fields| -> Value {
+            if is_date {
+                step_value(&domain, fields.step())
+            } else {
+                scaled_number(&(fields.integer() + &offset), variable.decimals() + decimals)
+            }
+        };
+        frame.seal(&enough, &[vec![size], interpolated, position].concat(), finish, move |fields| {
+            value(fields).into()
+        })
+    }
+
+    fn listing(&self) -> Listing {
+        Listing::Place(self.x.term.column)
+    }
+}

@@ -1,0 +1,207 @@
+//! `SPEARMAN` and `MANNWHITNEY`, on secret ranks with ties averaged.
+//!
+//! All groups are sorted together, so a group's ranks start where the last group's end. Both
+//! statistics depend only on differences of ranks, which that leaves alone.
+
+use num_bigint::BigInt;
+
+use super::{
+    Statistic, correlation::squared_correlation, distributions::chi_square_tail, gram::Gram,
+    number, p_value,
+};
+use crate::{
+    crypto::Bits,
+    error::Result,
+    frame::{
+        ExcelError, Fields, Finisher, Frame, Plan, Sample, Scope, Sealed, Variable, weighted_sums,
+    },
+    gates::{Arith, Ctx, Number, bits_for, to_bits},
+    link::Cost,
+    math::{Exact, exactly},
+    order::{doubled_ranks, radix_sort, run_starts, runs_cost},
+    table::{Cells, Operand, Scale, on_scale},
+};
+
+/// Rows on their way through sorts: the planes of the group, then of "not in the sample".
+struct Ranked {
+    group: Vec<Bits>,
+    rank: Vec<Bits>,
+    carried: Vec<Bits>,
+}
+
+/// Sorts by `group` and `value`, and ranks the rows.
+fn rank(ctx: &mut Ctx, value: Vec<Bits>, group: Vec<Bits>, carried: Vec<Bits>) -> Result<Ranked> {
+    let (width, key_bits) = (value.len(), value.len() + group.len());
+    let mut key = radix_sort(ctx, [value, group, carried].concat(), key_bits)?;
+    let carried = key.split_off(key_bits);
+    let rank = ctx.phase("order/ranks", |ctx| {
+        let starts = run_starts(ctx, &key)?;
+        doubled_ranks(ctx, &starts)
+    })?;
+    Ok(Ranked { group: key.split_off(width), rank, carried })
+}
+
+impl Ranked {
+    /// The inputs of a [`Gram`] of the ranks and the carried numbers, for each group.
+    fn sums(self, ctx: &mut Ctx, scope: &Scope) -> Result<Vec<Exact>> {
+        let (rows, (index, outside)) = (self.rank[0].len(), self.group.split_at(scope.slots.bits));
+        let column = |planes: Vec<Bits>| {
+            (planes.len(), Cells { present: Bits::zeros(rows), planes, powers: Vec::new() })
+        };
+        let columns = [self.rank, self.carried, vec![ctx.public_bits(true, rows)]]
+            .map(column)
+            .map(|(width, cells)| (cells, width));
+        let bits = |factors: &[usize]| {
+            bits_for(rows) + factors.iter().map(|&factor| columns[factor].1).sum::<usize>()
+        };
+        let monomials = [&[2][..], &[0], &[1], &[0, 0], &[0, 1], &[1, 1]]
+            .map(|factors| (factors.to_vec(), bits(factors) + 1));
+        let weight = ctx.not(&outside[0]);
+        let sums = ctx.phase("sum/exact", |ctx| {
+            weighted_sums(ctx, &columns, &monomials, Some((&weight, index, &scope.slots)))
+        })?;
+        Ok(sums
+            .into_iter()
+            .map(|sum: Arith| {
+                Exact::new(ctx, sum.clone(), (BigInt::from(1) << (sum.ring() - 1)) - 1)
+            })
+            .collect())
+    }
+}
+
+fn plan_ranks(plan: &mut Plan, rows: usize, width: usize, carried: usize) -> Result<(), String> {
+    let bits = bits_for(rows) + 1;
+    plan.add("order/ranks", runs_cost(2 * rows, width / 2 + bits, bits));
+    plan.add("sum/exact", Cost::product(3 * bits) * (2 * bits * rows));
+    plan.sort(rows, width, carried)
+}
+
+pub(crate) struct Spearman(pub Operand, pub Operand);
+
+impl Statistic for Spearman {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let (rows, widths) = (plan.scope.rows, [self.0.term.width(), self.1.term.width()]);
+        plan.weigh(&Sample::of([&self.0, &self.1]));
+        plan.floats(1);
+        plan_ranks(plan, rows, widths[0], widths[1])?;
+        plan_ranks(plan, rows, widths[1], bits_for(rows))
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let sample = Sample::of([&self.0, &self.1]);
+        let (weight, x, y) = (
+            frame.weight(&sample)?,
+            frame.planes(std::slice::from_ref(&self.0.term))?,
+            frame.planes(std::slice::from_ref(&self.1.term))?,
+        );
+        let group = frame.sort_key(&weight, Vec::new())?;
+        let by_x = rank(frame.ctx, x, group, y)?;
+        let sums =
+            rank(frame.ctx, by_x.carried, by_x.group, by_x.rank)?.sums(frame.ctx, frame.scope)?;
+        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
+            squared_correlation(ctx, &Gram::new(x, vec![BigInt::ZERO; 2]))
+        })?;
+        let enough = frame.enough(&sample, &[])?;
+        frame.seal(&enough, &inputs, |f, x| f.root(&x[0], &x[1], x[2].is_negative()), number)
+    }
+}
+
+pub(crate) struct MannWhitney(pub Operand, pub Operand);
+
+impl MannWhitney {
+    /// The width and the scales on which the two columns compare, from their lower minimum.
+    fn scales(&self) -> (usize, BigInt, [Scale; 2]) {
+        let variables = [&self.0, &self.1]
+            .map(|operand| (Variable::of(&operand.term), operand.term.source.span()));
+        let decimals = variables[0].0.decimals().max(variables[1].0.decimals());
+        let at = |(variable, _): (Variable, u64), step: u64| {
+            (variable.offset() + step) * BigInt::from(10).pow(decimals - variable.decimals())
+        };
+        let least = at(variables[0], 0).min(at(variables[1], 0));
+        let greatest = at(variables[0], variables[0].1).max(at(variables[1], variables[1].1));
+        let scale = |(variable, _): (Variable, u64)| Scale::Linear {
+            offset: variable.offset().try_into().unwrap_or(0),
+            exponent: decimals - variable.decimals(),
+        };
+        (((greatest - &least).bits() as usize).max(1), least, variables.map(scale))
+    }
+
+    /// The planes of both samples' rows, one after the other: the value, the group, "not in the
+    /// sample", and "in the first sample".
+    fn stacked(&self, frame: &mut Frame) -> Result<Vec<Bits>> {
+        let (width, least, scales) = self.scales();
+        let mut stacked = vec![Bits::default(); width + frame.scope.slots.bits + 2];
+        for ((operand, scale), first) in
+            [&self.0, &self.1].into_iter().zip(&scales).zip([true, false])
+        {
+            let (weight, mut value) = (
+                frame.weight(&Sample::of([operand]))?,
+                frame.planes(std::slice::from_ref(&operand.term))?,
+            );
+            if self.0.term.source != self.1.term.source {
+                let common =
+                    on_scale(frame.ctx, &value, scale, width)?.plus(-&least, frame.ctx.leads());
+                value = to_bits(frame.ctx, &common, 0..width)?;
+            }
+            let mut planes = frame.sort_key(&weight, value)?;
+            planes.push(frame.ctx.public_bits(first, weight.len()));
+            stacked.iter_mut().zip(&planes).for_each(|(all, plane)| all.append(plane));
+        }
+        Ok(stacked)
+    }
+}
+
+impl Statistic for MannWhitney {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        [&self.0, &self.1].iter().for_each(|&operand| plan.weigh(&Sample::of([operand])));
+        plan.floats(2);
+        plan_ranks(plan, 2 * plan.scope.rows, self.scales().0, 1)
+    }
+
+    /// With `C` and `V` the centred sums of rank times "in the first sample" and of squared ranks,
+    /// `U = (C + N * na * nb) / 2N`. The tie-corrected variance is that of drawing `na` of the ranks,
+    /// so `z^2 = (|C| - N)^2 (N - 1) / (na * nb * V)`, where `- N` is the continuity correction.
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let mut value = self.stacked(frame)?;
+        let first = value.split_off(value.len() - 1);
+        let group = value.split_off(self.scales().0);
+        let sums = rank(frame.ctx, value, group, first)?.sums(frame.ctx, frame.scope)?;
+        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
+            let gram = Gram::new(x, vec![BigInt::ZERO; 2]);
+            let [shift, spread, pairs] = gram.centred(ctx, [(0, 1), (0, 0), (1, 1)])?;
+            let [middle, denominator] =
+                Exact::each_product(ctx, [(gram.n, &pairs), (&pairs, &spread)])?;
+            Ok(vec![
+                gram.sum(1),
+                gram.n - &gram.sum(1),
+                gram.n.clone(),
+                &shift + &middle,
+                shift,
+                denominator,
+            ])
+        })?;
+        let finish = |f: &mut Finisher, x: &[Number]| {
+            let [na, nb, n, scaled_u, shift, denominator] = x else { unreachable!() };
+            [na, nb].into_iter().for_each(|size| f.fail_below(size, 2, ExcelError::DivZero));
+            let doubled_n = f.c.add(n, n);
+            f.ratio(scaled_u, &doubled_n)?;
+            let distance = Number::unsigned(&f.c.abs(shift));
+            let corrected = f.c.subtract(&distance, n);
+            let corrected = f.c.keep(f.c.not(corrected.is_negative()), corrected.magnitude());
+            let (square, freedom) =
+                (f.c.multiply(&corrected, &corrected), f.c.subtract(n, &Number::public(1)));
+            let numerator = Number::unsigned(&f.c.multiply(&square, freedom.magnitude()));
+            f.root(&numerator, denominator, shift.is_negative())
+        };
+        let read = |fields: &mut Fields| {
+            let (u, z) = (fields.number(), fields.number());
+            p_value(chi_square_tail(z * z, 1.0), &[("u", u), ("z", z)])
+        };
+        let enough = frame.all_enough(&[&Sample::of([&self.0]), &Sample::of([&self.1])])?;
+        frame.seal(&enough, &inputs, finish, read)
+    }
+
+    fn opens(&self) -> &'static str {
+        "U and z, from which the p-value follows"
+    }
+}

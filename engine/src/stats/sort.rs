@@ -1,0 +1,135 @@
+//! `SORT`. All groups are sorted together, by group and then value, and the rows that are not in
+//! the result go last with nothing left of them.
+
+use super::{Statistic, step_value};
+use crate::{
+    count::Protocol,
+    crypto::{Bits, rows_of},
+    error::Result,
+    frame::{ExcelError, Frame, Outcome, Plan, Sample, Scope, Sealed, Value},
+    gates::{and, bits_for, mux, to_bits},
+    link::Cost,
+    order::{counting_sort, counting_sort_cost, for_own_group, radix_sort, radix_sort_cost},
+    table::{Domain, Operand},
+};
+
+/// Arithmetic shifts work in 16 bits, which must hold a sign and the number of cells.
+const PAPER_CELLS: usize = (1 << 15) - 1;
+
+pub(crate) struct Sort(pub Operand);
+
+impl Sort {
+    fn by_counting(&self, scope: &Scope) -> bool {
+        let bits = self.0.term.width() + scope.slots.bits + 1;
+        let placing = |cells| {
+            counting_sort_cost(scope.link, scope.protocol, cells, scope.rows)
+                + Cost::product(2) * (bits * scope.rows)
+        };
+        scope.prefers_histogram(&self.0.term, placing, radix_sort_cost(scope.rows, bits, bits))
+    }
+}
+
+impl Statistic for Sort {
+    fn plan(&self, plan: &mut Plan) -> Result<(), String> {
+        let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, plan.scope);
+        plan.sortable(scope.rows)?;
+        plan.series(term, scope.rows)?;
+        if !self.by_counting(scope) {
+            plan.weigh(&sample);
+            return plan.sort(scope.rows, term.width(), 0);
+        }
+        plan.counts(&sample, std::slice::from_ref(term))?;
+        let (cells, paper) =
+            (scope.group_count() * term.values(), scope.protocol == Protocol::Paper);
+        if paper && cells > PAPER_CELLS {
+            return Err(format!(
+                "the paper's sort serves {PAPER_CELLS} values over all groups, not {cells}; use the auto protocol"
+            ));
+        }
+        plan.cost += Cost::product(2) * (bits_for(cells) * scope.rows);
+        plan.add_bounded(
+            if paper { "sort/shift" } else { "sort/tree" },
+            counting_sort_cost(scope.link, scope.protocol, cells, scope.rows),
+        )
+    }
+
+    fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
+        let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, frame.scope);
+        let (groups, by_counting) = (scope.group_count(), self.by_counting(scope));
+        let counts = if by_counting {
+            Some(frame.counts(&sample, std::slice::from_ref(term))?)
+        } else {
+            None
+        };
+        // A suppressed group's rows are dropped before the sort, or the gap would show its size.
+        let enough = frame.enough(&sample, &[])?;
+        let sorted = if let Some(mut counts) = counts {
+            if scope.min_rows > 0 {
+                counts = mux(
+                    frame.ctx,
+                    &enough.gather((0..counts.len()).map(|cell| cell / term.values())),
+                    &counts,
+                )?;
+            }
+            let cells = counting_sort(frame.ctx, scope.protocol, &counts, scope.rows)?;
+            to_bits(frame.ctx, &cells, 0..bits_for(counts.len()))?
+        } else {
+            let (weight, group) = (frame.weight(&sample)?, frame.planes(&scope.groups)?);
+            let shown = for_own_group(
+                frame.ctx,
+                std::slice::from_ref(&enough),
+                &scope.slots,
+                &group,
+                scope.rows,
+            )?;
+            let (weight, value) =
+                (and(frame.ctx, &weight, &shown[0])?, frame.planes(std::slice::from_ref(term))?);
+            let key = frame.sort_key(&weight, value)?;
+            radix_sort(frame.ctx, key, term.width() + scope.slots.bits + 1)?
+        };
+
+        // A row's key is `stride` times its group's number, or its slot, plus its step.
+        let (stride, numbers) = match by_counting {
+            true => (term.values() as u128, (0..groups).collect()),
+            false => (1 << term.width(), scope.slots.of_group.clone()),
+        };
+        let (domain, width, rows) = (term.domain().clone(), sorted.len(), scope.rows);
+        let read = move |opened: &Bits| {
+            let words = rows_of(&opened.slice(groups..opened.len()).split(width), rows, 2);
+            let keys: Vec<u128> =
+                words.chunks(2).map(|key| u128::from(key[1]) << 64 | u128::from(key[0])).collect();
+            let outcome = |(group, &number): (usize, &usize)| {
+                let first = keys.partition_point(|key| key / stride < number as u128);
+                let steps = keys[first..]
+                    .iter()
+                    .take_while(|&key| key / stride == number as u128)
+                    .map(|key| (key % stride) as u64);
+                Outcome::from(if opened.get(group) {
+                    series(&domain, steps)
+                } else {
+                    Value::Error(ExcelError::Suppressed)
+                })
+            };
+            numbers.iter().enumerate().map(outcome).collect()
+        };
+        Ok(Sealed {
+            shares: Bits::concat([&enough].into_iter().chain(&sorted)),
+            read: Box::new(read),
+        })
+    }
+
+    fn opens(&self) -> &'static str {
+        "every value, in order"
+    }
+}
+
+fn series(domain: &Domain, steps: impl Iterator<Item = u64>) -> Value {
+    let (mut labels, mut values) = (Vec::new(), Vec::new());
+    for step in steps {
+        match step_value(domain, step) {
+            Value::Number(value) => values.push(value),
+            _ => labels.push(domain.label(step)),
+        }
+    }
+    Value::Series { labels, values }
+}

@@ -1,0 +1,18 @@
+//! Tables: their public description, the shares that hold their cells, and conditions on them.
+
+mod conditions;
+mod decimal;
+mod domain;
+mod rows;
+mod schema;
+mod shares;
+mod source;
+
+pub(crate) use conditions::{bin, bounds_cost, holds, on_scale};
+pub use decimal::{Decimal, NotANumber};
+pub use domain::{Domain, days_between, fold, key_hash};
+pub(crate) use rows::{Bins, Condition, Operand, Scale, Side, Term};
+pub use schema::{Column, ColumnSpec, Schema, SchemaError};
+pub(crate) use shares::{Cells, LINEAGE_BITS, chunks_of};
+pub use shares::{Chunk, ChunkId, Seed, Splitter};
+pub use source::{ChunkStore, Origin, Segment, Table};

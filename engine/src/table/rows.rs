@@ -1,0 +1,86 @@
+//! Public descriptions of rows and of what to read from them.
+
+use std::ops::Range;
+
+use super::Domain;
+
+/// Something that has a step, or is missing, in each row.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Term {
+    /// The index of the column in the schema.
+    pub column: usize,
+    /// The column's own domain.
+    pub source: Domain,
+    /// Set for `BIN(column, edges)`.
+    pub bins: Option<Bins>,
+}
+
+/// Categories made by cutting an ordered domain.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Bins {
+    /// One for each distinct edge, ascending: how many of the column's steps are at or below it.
+    /// Category `i` holds the steps from `cuts[i - 1]` up to but not including `cuts[i]`. Cuts may
+    /// be equal, 0, or `span + 1`, which leaves a category empty.
+    pub cuts: Vec<u64>,
+    /// A [`Domain::Category`] of the `cuts.len() + 1` labels.
+    pub labels: Domain,
+}
+
+impl Term {
+    /// The values that the term takes.
+    pub fn domain(&self) -> &Domain {
+        self.bins.as_ref().map_or(&self.source, |bins| &bins.labels)
+    }
+
+    /// The column as it is stored.
+    pub fn unbinned(&self) -> Self {
+        Self { bins: None, ..self.clone() }
+    }
+}
+
+/// A statement about a row that is true, false or, as in SQL, unknown.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Condition {
+    /// The column's step is in one of these ranges, which ascend, are not empty, do not touch, and
+    /// end at `span + 1` or before. There may be none. Unknown if the cell is missing.
+    Within {
+        column: usize,
+        span: u64,
+        steps: Vec<Range<u64>>,
+    },
+    /// `left < right`. Unknown if either cell is missing.
+    Less(Side, Side),
+    /// `left = right`. Unknown if either cell is missing.
+    Equal(Side, Side),
+    /// The column's cell is missing. Never unknown.
+    Blank(usize),
+    Not(Box<Condition>),
+    And(Vec<Condition>),
+    Or(Vec<Condition>),
+}
+
+/// A column on the scale that it shares with the column it is compared with.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Side {
+    pub column: usize,
+    pub scale: Scale,
+}
+
+/// A map from a column's steps to integers.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Scale {
+    /// Step `s` counts as `(offset + s) * 10^exponent`.
+    Linear { offset: i128, exponent: u32 },
+    /// Step `s` counts as `codes[s]`.
+    Codes(Vec<u64>),
+}
+
+/// A function's argument where Excel has a range: a term, in the rows that meet its filters.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Operand {
+    pub term: Term,
+    /// The column's name, as the schema spells it.
+    pub name: String,
+    /// The conditions of the `FILTER`s around it. A row must make all of them true.
+    pub filters: Vec<Condition>,
+}

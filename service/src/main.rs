@@ -3,10 +3,15 @@
 mod api;
 mod cli;
 mod config;
+mod datasets;
 mod ingest;
+mod janitor;
 mod jobs;
+mod node;
+mod notices;
 mod peer;
 mod policy;
+mod secret;
 mod server;
 mod setup;
 mod store;
@@ -29,8 +34,6 @@ fn main() -> ExitCode {
 }
 
 fn run(arguments: cli::Cli) -> anyhow::Result<()> {
-    // This fails only if a provider is installed already.
-    let _ = rustls::crypto::ring::default_provider().install_default();
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
         .build()

@@ -10,11 +10,16 @@ const BINS: u64 = 12;
 /// Dates that span fewer days are binned by days, and others by months or years.
 const SHORT_DAYS: u64 = 100;
 
-/// The `FREQUENCY` formula with the column's [`edges`], or with every value if it has none.
+/// The `FREQUENCY` formula with the column's [`edges`], or a bin for every value if it has none.
 pub fn frequency(column: &Column) -> String {
     let name = formula::column(&column.name);
     let constant = |step: u64| formula::constant(&column.domain, step);
-    let edges: Vec<String> = edges(&column.domain).into_iter().map(constant).collect();
+    let mut steps = edges(&column.domain);
+    // Without edges, the counts of a number or date column fall under a policy's rule for `SORT`.
+    if steps.is_empty() && !matches!(column.domain, Domain::Category(_)) {
+        steps.extend(0..column.domain.span().max(1));
+    }
+    let edges: Vec<String> = steps.into_iter().map(constant).collect();
     if edges.is_empty() {
         format!("FREQUENCY({name})")
     } else {

@@ -2,6 +2,7 @@
 
 mod audit;
 mod bench;
+mod clear;
 mod client;
 mod dataset;
 mod demo;

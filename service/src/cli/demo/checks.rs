@@ -4,8 +4,8 @@ use std::{cmp::Reverse, collections::HashMap};
 
 use safestats_engine::{Column, Decimal, Domain};
 
-use super::{clear, synthetic};
-use crate::cli::{formula, histogram};
+use super::synthetic;
+use crate::cli::{clear, formula, histogram};
 
 /// A column with fewer distinct values is more likely a code than a measurement.
 const VARIED: usize = 10;

@@ -1,7 +1,6 @@
 //! `safestats demo`: two real services, checked against the same statistics in the clear.
 
 mod checks;
-mod clear;
 mod report;
 mod synthetic;
 

@@ -1,0 +1,312 @@
+//! The handlers of the client API, which gRPC and REST share. Each names the role that it needs.
+
+use std::{sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use safestats_proto::{
+    peer::v1::offer,
+    v1::{
+        Role::{Admin, Analyst, Steward},
+        safe_stats_service_server::SafeStatsService,
+        *,
+    },
+};
+use tokio_stream::{Stream, StreamExt};
+use tonic::{Request, Response, Status, Streaming};
+use tracing::Instrument;
+
+use super::{
+    auth::{authorise, create_token},
+    errors::detailed,
+    paging::{PAGE_BYTES, bad_token, fitting, page_size, results_page},
+};
+use crate::{
+    datasets,
+    jobs::{self, Caller},
+    node::Node,
+    policy, telemetry,
+};
+
+const LONGEST_WAIT_SECONDS: u32 = 300;
+
+pub(super) type Answer<T> = Result<Response<T>, Status>;
+
+/// Marks a request whose answer has no limit on its size.
+#[derive(Clone)]
+pub(super) struct Unpaged;
+
+#[derive(Clone)]
+pub(super) struct Api(pub Arc<Node>);
+
+impl Api {
+    /// Authorises a request, and runs its handler in a span under the client's trace.
+    async fn read<M, T, F>(
+        &self,
+        name: &'static str,
+        role: Role,
+        request: Request<M>,
+        handler: impl FnOnce(Arc<Node>, Caller, M) -> F,
+    ) -> Answer<T>
+    where
+        F: Future<Output = Result<T, Status>>,
+    {
+        let (headers, _, message) = request.into_parts();
+        let span = tracing::info_span!(
+            "rpc",
+            otel.name = name,
+            otel.kind = "server",
+            job = tracing::field::Empty
+        );
+        let span = telemetry::under(
+            span,
+            headers.get("traceparent").and_then(|value| value.to_str().ok()).unwrap_or_default(),
+        );
+        let answer = async {
+            handler(self.0.clone(), authorise(&self.0, &headers, role).await?, message).await
+        };
+        answer.instrument(span).await.map(Response::new).map_err(detailed)
+    }
+
+    /// The same for a request that changes something. It runs to its end even if the client leaves,
+    /// and draining waits for it.
+    async fn write<M, T, F>(
+        &self,
+        name: &'static str,
+        role: Role,
+        request: Request<M>,
+        handler: impl FnOnce(Arc<Node>, Caller, M) -> F,
+    ) -> Answer<T>
+    where
+        F: Future<Output = Result<T, Status>> + Send + 'static,
+        T: Send + 'static,
+    {
+        let detached = async |node: Arc<Node>, caller, message| {
+            let task = node.work.spawn(handler(node.clone(), caller, message).in_current_span());
+            task.await.unwrap_or_else(|_| {
+                Err(Status::internal("the request stopped on an internal error"))
+            })
+        };
+        self.read(name, role, request, detached).await
+    }
+
+    /// An upload, whose first message sets its options.
+    pub(super) async fn upload<S>(&self, request: Request<S>) -> Answer<Upload>
+    where
+        S: Stream<Item = Result<UploadRowsRequest, Status>> + Send + Unpin + 'static,
+    {
+        self.write("UploadRows", Steward, request, async |node, caller, mut messages| {
+            let first = tokio::time::timeout(node.config.peer_deadline(), messages.next())
+                .await
+                .ok()
+                .flatten();
+            let header = first.unwrap_or_else(|| {
+                Err(Status::invalid_argument("the upload has no first message to name its dataset"))
+            })?;
+            let pieces = messages.map(|message| -> Result<Bytes, Status> { Ok(message?.data) });
+            datasets::upload(node, header, Box::pin(pieces), caller.name).await
+        })
+        .await
+    }
+}
+
+/// The job with a page of its results. A repeated submission may find them ready.
+async fn with_results(
+    node: &Node,
+    caller: &Caller,
+    job: Job,
+    token: &str,
+    unpaged: bool,
+) -> Result<Job, Status> {
+    results_page(
+        jobs::with_results(node, caller, job).await?,
+        token,
+        if unpaged { usize::MAX } else { PAGE_BYTES },
+    )
+}
+
+#[tonic::async_trait]
+impl SafeStatsService for Api {
+    async fn submit_stat(&self, request: Request<SubmitStatRequest>) -> Answer<Job> {
+        let unpaged = request.extensions().get::<Unpaged>().is_some();
+        self.write("SubmitStat", Analyst, request, async move |node, caller, request| {
+            let job = jobs::submit(&node, &caller, offer::Request::Stat(request)).await?;
+            with_results(&node, &caller, job, "", unpaged).await
+        })
+        .await
+    }
+
+    async fn get_result(&self, request: Request<GetResultRequest>) -> Answer<Job> {
+        let unpaged = request.extensions().get::<Unpaged>().is_some();
+        self.read("GetResult", Analyst, request, async move |node, caller, request| {
+            let job = jobs::wait(
+                &node,
+                &caller,
+                &request.id,
+                Duration::from_secs(request.wait_seconds.min(LONGEST_WAIT_SECONDS).into()),
+            )
+            .await?;
+            with_results(&node, &caller, job, &request.page_token, unpaged).await
+        })
+        .await
+    }
+
+    async fn explain_stat(&self, request: Request<SubmitStatRequest>) -> Answer<Explanation> {
+        self.read("ExplainStat", Analyst, request, async |node, _, request| {
+            jobs::explain(&node, request).await
+        })
+        .await
+    }
+
+    async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Answer<ListJobsResponse> {
+        self.read("ListJobs", Analyst, request, async |node, caller, request| {
+            let limit = page_size(request.page_size);
+            let found =
+                jobs::list(&node, &caller, request.state(), &request.page_token, limit).await?;
+            let more = found.len() == limit as usize;
+            let (jobs, next_page_token) = fitting(found, more);
+            Ok(ListJobsResponse { jobs, next_page_token })
+        })
+        .await
+    }
+
+    async fn approve_job(&self, request: Request<ApproveJobRequest>) -> Answer<Job> {
+        self.write("ApproveJob", Steward, request, async |node, caller, request| {
+            jobs::decide(&node, &caller, &request.id, JobState::Queued, "").await
+        })
+        .await
+    }
+
+    async fn reject_job(&self, request: Request<RejectJobRequest>) -> Answer<Job> {
+        self.write("RejectJob", Steward, request, async |node, caller, request| {
+            jobs::decide(&node, &caller, &request.id, JobState::Rejected, &request.reason).await
+        })
+        .await
+    }
+
+    async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Answer<Job> {
+        self.write("CancelJob", Analyst, request, async |node, caller, request| {
+            jobs::decide(&node, &caller, &request.id, JobState::Cancelled, "").await
+        })
+        .await
+    }
+
+    async fn create_dataset(&self, request: Request<CreateDatasetRequest>) -> Answer<Dataset> {
+        self.write("CreateDataset", Steward, request, async |node, caller, request| {
+            datasets::create(&node, request, &caller.name).await
+        })
+        .await
+    }
+
+    async fn get_dataset(&self, request: Request<GetDatasetRequest>) -> Answer<Dataset> {
+        self.read("GetDataset", Analyst, request, async |node, _, request| {
+            datasets::describe(&node, datasets::named(&node, &request.name).await?).await
+        })
+        .await
+    }
+
+    async fn list_datasets(
+        &self,
+        request: Request<ListDatasetsRequest>,
+    ) -> Answer<ListDatasetsResponse> {
+        self.read("ListDatasets", Analyst, request, async |node, _, request| {
+            let (names, mut found) =
+                (node.store.dataset_names(&request.page_token).await?, Vec::new());
+            let limit = page_size(0) as usize;
+            for name in names.iter().take(limit) {
+                if let Some(dataset) = node.store.dataset_named(name).await? {
+                    found.push((datasets::describe(&node, dataset).await?, name.clone()));
+                }
+            }
+            let (datasets, next_page_token) = fitting(found, names.len() > limit);
+            Ok(ListDatasetsResponse { datasets, next_page_token })
+        })
+        .await
+    }
+
+    async fn delete_dataset(
+        &self,
+        request: Request<DeleteDatasetRequest>,
+    ) -> Answer<DeleteDatasetResponse> {
+        self.write("DeleteDataset", Steward, request, async |node, caller, request| {
+            datasets::delete(&node, &request.name, &caller.name).await
+        })
+        .await
+    }
+
+    async fn upload_rows(&self, request: Request<Streaming<UploadRowsRequest>>) -> Answer<Upload> {
+        self.upload(request).await
+    }
+
+    async fn join_datasets(&self, request: Request<JoinDatasetsRequest>) -> Answer<Job> {
+        self.write("JoinDatasets", Steward, request, async |node, caller, request| {
+            jobs::submit(&node, &caller, offer::Request::Join(request)).await
+        })
+        .await
+    }
+
+    async fn get_policy(&self, request: Request<GetPolicyRequest>) -> Answer<Policy> {
+        self.read("GetPolicy", Analyst, request, async |node, _, request| {
+            Ok(node.policy(&datasets::named(&node, &request.name).await?).await?.to_proto())
+        })
+        .await
+    }
+
+    async fn set_policy(&self, request: Request<SetPolicyRequest>) -> Answer<Policy> {
+        self.write("SetPolicy", Steward, request, async |node, caller, request| {
+            let mut dataset = datasets::named(&node, &request.name).await?;
+            let given = request
+                .policy
+                .ok_or_else(|| Status::invalid_argument("the request has no policy"))?;
+            let checked = policy::Policy::new(&given, node.config.default_min_rows)
+                .map_err(|error| Status::invalid_argument(error.to_string()))?;
+            node.store.set_policy(&dataset, &checked.to_proto(), &caller.name).await?;
+            dataset.policy = Some(checked.to_proto());
+            Ok(node.policy(&dataset).await?.to_proto())
+        })
+        .await
+    }
+
+    async fn create_token(&self, request: Request<CreateTokenRequest>) -> Answer<Token> {
+        self.write("CreateToken", Admin, request, async |node, caller, request| {
+            create_token(&node, &caller, request).await
+        })
+        .await
+    }
+
+    async fn list_tokens(&self, request: Request<ListTokensRequest>) -> Answer<ListTokensResponse> {
+        self.read("ListTokens", Admin, request, async |node, _, _| {
+            Ok(ListTokensResponse { tokens: node.store.tokens().await? })
+        })
+        .await
+    }
+
+    async fn revoke_token(&self, request: Request<RevokeTokenRequest>) -> Answer<Token> {
+        self.write("RevokeToken", Admin, request, async |node, caller, request| {
+            node.store
+                .revoke_token(&request.id, &caller.name)
+                .await?
+                .ok_or_else(|| Status::not_found("no token has this id; `token list` shows them"))
+        })
+        .await
+    }
+
+    async fn list_audit_events(
+        &self,
+        request: Request<ListAuditEventsRequest>,
+    ) -> Answer<ListAuditEventsResponse> {
+        self.read("ListAuditEvents", Steward, request, async |node, _, request| {
+            let after = if request.page_token.is_empty() {
+                0
+            } else {
+                request.page_token.parse().map_err(|_| bad_token())?
+            };
+            let found = node.store.audit_events(after, page_size(request.page_size)).await?;
+            let more = found.len() == page_size(request.page_size) as usize;
+            let tokens: Vec<String> =
+                found.iter().map(|event| event.sequence.to_string()).collect();
+            let (events, next_page_token) = fitting(found.into_iter().zip(tokens).collect(), more);
+            Ok(ListAuditEventsResponse { events, next_page_token })
+        })
+        .await
+    }
+}

@@ -1,0 +1,56 @@
+//! A pinned dataset as the engine's table, which fetches chunks from the store as it needs them.
+
+use safestats_engine::{ChunkId, ChunkStore, Error, Origin, Segment, Table};
+use tokio::runtime::Handle;
+
+use super::Pinned;
+use crate::store::{Store, StoreError, UploadOrigin, UploadRow};
+
+struct Chunks {
+    store: Store,
+    runtime: Handle,
+    dataset: String,
+    uploads: Vec<String>,
+}
+
+impl ChunkStore for Chunks {
+    fn fetch(&mut self, segment: usize, id: ChunkId) -> Result<Vec<u8>, Error> {
+        Ok(self.runtime.block_on(self.store.chunk(&self.dataset, &self.uploads[segment], id))?)
+    }
+}
+
+impl From<StoreError> for Error {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Database(_) => Self::Storage(tonic::Status::from(error).message().into()),
+            StoreError::Corrupt(cause) => Self::Corrupt(cause),
+            error => Self::Unfit(error.to_string()),
+        }
+    }
+}
+
+/// The table must be used outside the runtime's own threads.
+pub fn table(store: &Store, runtime: &Handle, pinned: &Pinned) -> Result<Table, Error> {
+    let dataset = pinned.dataset.name.clone();
+    let segment = |upload: &UploadRow| {
+        let origin = match (upload.origin, &upload.seed) {
+            (UploadOrigin::Own, _) => Origin::Own,
+            (UploadOrigin::Joined, _) => Origin::Joined,
+            (UploadOrigin::Peer, Some(seed)) => Origin::Peer(seed.clone()),
+            (UploadOrigin::Peer, None) => {
+                return Err(Error::Corrupt(format!(
+                    "dataset {dataset} is corrupt: the share of upload {} fails its checksum",
+                    upload.id
+                )));
+            }
+        };
+        Ok(Segment { rows: upload.rows, origin })
+    };
+    let segments = pinned.uploads.iter().map(segment).collect::<Result<_, _>>()?;
+    let uploads = pinned.uploads.iter().map(|upload| upload.id.clone()).collect();
+    Ok(Table::new(
+        pinned.schema.clone(),
+        segments,
+        Box::new(Chunks { store: store.clone(), runtime: runtime.clone(), dataset, uploads }),
+    ))
+}

@@ -1,0 +1,97 @@
+//! The background chores that bring the two sides back together after a failure. Every replica runs
+//! them all, and each is safe to run twice.
+
+use std::{
+    sync::{Arc, PoisonError, atomic::Ordering},
+    time::Duration,
+};
+
+use safestats_proto::peer::v1::PingRequest;
+use tokio::sync::Notify;
+use tonic::Status;
+
+use crate::{
+    jobs,
+    node::Node,
+    notices,
+    store::{Event, now_ms},
+};
+
+const SECOND: Duration = Duration::from_secs(1);
+const DAY_MS: i64 = 86_400_000;
+
+/// Runs the chores until the service stops.
+pub async fn run(node: Arc<Node>) {
+    let (node, never) = (&*node, &Notify::new());
+    let chores = async {
+        tokio::join!(
+            repeat("deliver notices", SECOND, &node.notice_posted, || notices::deliver(node)),
+            repeat("clear abandoned work", SECOND, never, || clear_abandoned(node)),
+            repeat("offer waiting jobs", SECOND, never, || jobs::offer_again(node)),
+            repeat("expire jobs", 30 * SECOND, never, || expire_jobs(node)),
+            repeat("watch the peer", 2 * SECOND, never, || watch_peer(node)),
+        )
+    };
+    node.stopping.run_until_cancelled(chores).await;
+}
+
+async fn repeat<F: Future<Output = Result<(), Status>>>(
+    name: &str,
+    period: Duration,
+    wake: &Notify,
+    chore: impl Fn() -> F,
+) {
+    loop {
+        if let Err(status) = chore().await {
+            tracing::debug!(
+                chore = name,
+                error = status.message(),
+                "a chore failed, and will be tried again"
+            );
+        }
+        let _ = tokio::time::timeout(period, wake.notified()).await;
+    }
+}
+
+async fn clear_abandoned(node: &Node) -> Result<(), Status> {
+    for upload in node.store.abandoned_uploads().await? {
+        node.store.abort_upload(&upload).await?;
+    }
+    // Creating a dataset waits for the peer a few times at most.
+    let created_before = now_ms() - 4 * node.config.peer_deadline().as_millis() as i64;
+    for dataset in node.store.abandoned_datasets(created_before).await? {
+        node.store.delete_dataset(&dataset, Event::SERVICE).await?;
+    }
+    Ok(node.store.requeue_lapsed().await?)
+}
+
+async fn expire_jobs(node: &Node) -> Result<(), Status> {
+    let bytes = node
+        .store
+        .expire_jobs(now_ms() - i64::from(node.config.job_retention_days) * DAY_MS)
+        .await?;
+    node.job_bytes.store(bytes, Ordering::Relaxed);
+    Ok(())
+}
+
+async fn watch_peer(node: &Node) -> Result<(), Status> {
+    let fault = node
+        .peer
+        .call(|mut peer| async move { peer.ping(PingRequest {}).await })
+        .await
+        .err()
+        .map(|status| status.message().to_owned());
+    node.metrics.peer_up.set(fault.is_none().into());
+    let before = std::mem::replace(
+        &mut *node.peer_fault.lock().unwrap_or_else(PoisonError::into_inner),
+        fault.clone(),
+    );
+    match fault {
+        Some(fault) if before.as_ref() != Some(&fault) => {
+            tracing::warn!(error = fault, "the peer cannot be used")
+        }
+        None if before.is_some() => tracing::info!("the peer is back"),
+        _ => {}
+    }
+    Ok(())
+}

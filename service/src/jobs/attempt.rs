@@ -1,0 +1,287 @@
+//! One side's half of one attempt: the engine on its own thread, under a lease that is kept alive.
+
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::{Duration, Instant},
+};
+
+use prost::Message;
+use safestats_engine::{Error, Link, Party, Report, Session, Terms};
+use safestats_proto::{peer::v1::Start, v1};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use super::work::{Task, Work};
+use crate::{
+    datasets,
+    node::Node,
+    peer::{EngineChannel, Failure, Stream},
+    store::{Finish, Lease, NewDataset, UploadOrigin, after},
+    wire,
+};
+
+/// The longest between renewals of a lease, and so before a cancellation is noticed.
+const HEARTBEAT: Duration = Duration::from_millis(500);
+
+/// A stream to the peer, and the base OTs on it once a computation has made them.
+pub(super) struct Connection {
+    pub stream: Stream,
+    pub session: Option<Session>,
+}
+
+/// What both sides have agreed by the end of the handshake.
+pub(super) struct Attempt {
+    pub work: Work,
+    pub start: Start,
+    pub asker: Party,
+    /// The follower's `min_rows`.
+    pub min_rows: u32,
+}
+
+/// What this side has at the end of a computation.
+pub(super) struct Output {
+    cost: v1::Cost,
+    sealed: Option<Vec<u8>>,
+    joined: Option<String>,
+    asked_here: bool,
+}
+
+/// A lease, and the progress that is written with it.
+pub(super) struct Keeper {
+    pub lease: Lease,
+    /// Cancelled when the lease is lost or the service stops.
+    pub stop: CancellationToken,
+    bytes: Arc<AtomicU64>,
+    expected_bytes: AtomicU64,
+}
+
+impl Keeper {
+    pub fn new(node: &Node, lease: Lease) -> Self {
+        Self {
+            lease,
+            stop: node.stopping.child_token(),
+            bytes: Arc::default(),
+            expected_bytes: AtomicU64::new(u64::MAX),
+        }
+    }
+
+    /// Runs `work` while renewing the lease. `upload` is a join's output, which has a lease too.
+    pub async fn during<T>(&self, node: &Node, upload: &str, work: impl Future<Output = T>) -> T {
+        let renewing = async {
+            let (period, mut renewed) = (HEARTBEAT.min(node.config.lease() / 4), Instant::now());
+            while renewed.elapsed() < node.config.lease() {
+                tokio::time::sleep(period).await;
+                let permille = self.bytes.load(Ordering::Relaxed).saturating_mul(1000)
+                    / self.expected_bytes.load(Ordering::Relaxed).max(1);
+                match node
+                    .store
+                    .renew_job(&self.lease, after(node.config.lease()), permille.min(990) as u32)
+                    .await
+                {
+                    Ok(true) => renewed = Instant::now(),
+                    Ok(false) => break,
+                    Err(_) => continue,
+                }
+                let _ = node.store.renew_upload(upload, after(2 * node.config.lease())).await;
+            }
+            self.stop.cancel();
+            std::future::pending().await
+        };
+        tokio::select! {
+            output = work => output,
+            never = renewing => never,
+        }
+    }
+
+    /// Waits for a step outside the engine, unless the attempt is stopped first.
+    pub async fn unless_stopped<T>(
+        &self,
+        step: impl Future<Output = Result<T, Failure>>,
+    ) -> Result<T, Failure> {
+        self.stop
+            .run_until_cancelled(step)
+            .await
+            .unwrap_or_else(|| Err(Failure::passing("the attempt was stopped")))
+    }
+}
+
+impl Attempt {
+    /// Runs the computation. On failure the peer is told, and the connection is gone.
+    pub async fn compute(
+        self,
+        node: &Arc<Node>,
+        keeper: &Keeper,
+        connection: Connection,
+    ) -> Result<(Connection, Output), Failure> {
+        let Connection { stream, session } = connection;
+        if let Err(failure) = self.prepare(node, keeper).await {
+            stream.abort(&failure).await;
+            return Err(failure);
+        }
+        let mut channel = EngineChannel::new(stream, keeper.stop.clone(), keeper.bytes.clone());
+        let (engine_node, runtime, span) =
+            (node.clone(), Handle::current(), tracing::Span::current());
+        let finished = tokio::task::spawn_blocking(move || {
+            (span.in_scope(|| self.run(&engine_node, &runtime, session, &mut channel)), channel)
+        })
+        .await;
+        node.metrics.peer_bytes.inc_by(keeper.bytes.load(Ordering::Relaxed));
+        let (outcome, channel) = finished
+            .map_err(|_| Failure::lasting("the computation stopped on an internal error"))?;
+        match outcome {
+            Ok((session, output)) => {
+                Ok((Connection { stream: channel.stream, session: Some(session) }, output))
+            }
+            Err(error) => {
+                let failure = channel.failure.unwrap_or_else(|| error.into());
+                channel.stream.abort(&failure).await;
+                Err(failure)
+            }
+        }
+    }
+
+    fn link(&self) -> Link {
+        Link::new(self.start.link_rtt_us, self.start.link_mbit)
+    }
+
+    /// Plans the job, and for a join makes the place that its output goes to.
+    async fn prepare(&self, node: &Node, keeper: &Keeper) -> Result<(), Failure> {
+        keeper.expected_bytes.store(self.work.plan(self.link())?.1, Ordering::Relaxed);
+        if let Task::Join(join, request) = &self.work.task {
+            let (id, schema) = (&keeper.lease.job_id, wire::canonical_schema(join.schema()));
+            let sources = Some([0, 1].map(|side| self.work.datasets[side].dataset.id.as_str()));
+            datasets::reserve(
+                node,
+                NewDataset { id, name: &request.name, schema: &schema, sources },
+                None,
+            )
+            .await?;
+            node.store
+                .begin_upload(
+                    &self.start.attempt_id,
+                    id,
+                    UploadOrigin::Joined,
+                    after(2 * node.config.lease()),
+                )
+                .await?;
+        }
+        Ok(())
+    }
+
+    fn run(
+        &self,
+        node: &Node,
+        runtime: &Handle,
+        session: Option<Session>,
+        channel: &mut EngineChannel,
+    ) -> Result<(Session, Output), Error> {
+        let mut tables = self
+            .work
+            .datasets
+            .iter()
+            .map(|pinned| datasets::table(&node.store, runtime, pinned))
+            .collect::<Result<Vec<_>, _>>()?;
+        let session = match session.filter(|session| session.link() == self.link()) {
+            Some(session) => session,
+            None => Session::start(channel, node.config.party(), self.link())?,
+        };
+        let (began, subject, asked_here) =
+            (Instant::now(), self.start.encode_to_vec(), self.asker == node.config.party());
+        match (&self.work.task, &mut tables[..]) {
+            (Task::Stat(query, request), [table]) => {
+                let terms = Terms {
+                    asker: self.asker,
+                    shared: request.share_result,
+                    min_rows: self.min_rows.max(self.start.min_rows),
+                    subject,
+                };
+                let report = query.run(session, channel, table, &terms)?;
+                let (cost, job_id) = (
+                    cost(&report, began),
+                    self.start.offer.as_ref().map_or("", |offer| &offer.job_id),
+                );
+                let results = report
+                    .output
+                    .into_iter()
+                    .map(|answer| wire::result_to_proto(request, answer))
+                    .collect();
+                let sealed = (asked_here || terms.shared).then(|| {
+                    node.secret
+                        .seal(job_id, v1::Job { results, ..Default::default() }.encode_to_vec())
+                });
+                Ok((report.session, Output { cost, sealed, joined: None, asked_here }))
+            }
+            (Task::Join(join, _), [left, right]) => {
+                let (upload, rows) = (&self.start.attempt_id, self.work.datasets[1].rows());
+                let mut store = |chunks| {
+                    Ok(runtime.block_on(node.store.put_chunks(
+                        upload,
+                        rows,
+                        chunks,
+                        node.config.max_stored_bytes(),
+                    ))?)
+                };
+                let report = join.run(session, channel, [left, right], &subject, &mut store)?;
+                let output = Output {
+                    cost: cost(&report, began),
+                    sealed: None,
+                    joined: Some(upload.clone()),
+                    asked_here,
+                };
+                Ok((report.session, output))
+            }
+            _ => Err(Error::Unfit("the job names the wrong number of datasets".into())),
+        }
+    }
+}
+
+fn cost<T>(report: &Report<T>, began: Instant) -> v1::Cost {
+    let protocols = report.protocols.iter().map(|&name| name.into()).collect();
+    v1::Cost {
+        seconds: began.elapsed().as_secs_f64(),
+        bytes: report.traffic.bytes,
+        rounds: report.traffic.rounds,
+        protocols,
+    }
+}
+
+impl Output {
+    /// Stores the output, if the lease still holds.
+    pub async fn store(self, node: &Node, lease: &Lease) -> Result<(), Failure> {
+        let Self { cost, sealed, joined, asked_here } = self;
+        if !node
+            .store
+            .finish_job(
+                lease,
+                Finish { cost: &cost, sealed, joined: joined.as_deref(), asked_here },
+            )
+            .await?
+        {
+            return Err(Failure::passing("the job was cancelled or taken over"));
+        }
+        let span = tracing::Span::current();
+        span.record("bytes", cost.bytes as i64).record("rounds", i64::from(cost.rounds));
+        tracing::info!(
+            job = lease.job_id,
+            seconds = cost.seconds,
+            bytes = cost.bytes,
+            rounds = cost.rounds,
+            "finished a job"
+        );
+        node.metrics.compute_seconds.observe(cost.seconds);
+        node.job_changed.notify_waiters();
+        Ok(())
+    }
+}
+
+/// The span of one side of an attempt, under the W3C context `traceparent`.
+pub(super) fn span(name: &'static str, job: &str, traceparent: &str) -> tracing::Span {
+    use tracing::field::Empty;
+    crate::telemetry::under(
+        tracing::info_span!("attempt", otel.name = name, job, bytes = Empty, rounds = Empty),
+        traceparent,
+    )
+}

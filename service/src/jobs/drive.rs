@@ -1,0 +1,209 @@
+//! The asker's side: a worker claims a job, opens an attempt, and decides what follows a failure.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use safestats_proto::{
+    peer::v1::{Consent, Offer, Ready, Start, frame::Body},
+    v1::JobState,
+};
+use tracing::Instrument;
+
+use super::{
+    attempt::{self, Attempt, Connection, Keeper},
+    consent::heed,
+    follow::IDLE,
+    work::Work,
+};
+use crate::{
+    datasets::Pinned,
+    node::Node,
+    peer::Failure,
+    policy::Verdict,
+    secret::new_id,
+    store::{Lease, after, now_ms},
+    telemetry,
+};
+
+/// How often a worker looks for jobs that another replica queued, or whose lease has run out.
+const POLL: Duration = Duration::from_millis(250);
+/// Attempts that may begin and break off, before the job is taken to be the cause.
+const ATTEMPTS: u32 = 20;
+const LONGEST_PAUSE_MS: i64 = 2000;
+
+/// Runs this organisation's jobs, one at a time, until the service drains.
+pub async fn run_worker(node: Arc<Node>) {
+    let mut worker = Worker { node: node.clone(), warm: None };
+    while !node.draining.is_cancelled() {
+        match node.store.claim_job(after(node.config.lease())).await {
+            Ok(Some(lease)) => {
+                // There may be more, for another worker.
+                node.job_queued.notify_one();
+                worker.drive(lease).await;
+            }
+            Ok(None) | Err(_) => {
+                worker.warm.take_if(|(_, since)| since.elapsed() > IDLE / 2);
+                node.draining
+                    .run_until_cancelled(tokio::time::timeout(POLL, node.job_queued.notified()))
+                    .await;
+            }
+        }
+    }
+}
+
+struct Worker {
+    node: Arc<Node>,
+    /// The connection of the last job, whose base OTs serve the next.
+    warm: Option<(Connection, Instant)>,
+}
+
+/// How an attempt ended, short of failing.
+enum End {
+    Finished,
+    Declined(Consent),
+    Denied(String),
+}
+
+impl Worker {
+    async fn drive(&mut self, lease: Lease) {
+        let node = self.node.clone();
+        let (keeper, attempt_id, mut began) = (Keeper::new(&node, lease), new_id(), false);
+        let end = match node.store.offer(&keeper.lease.job_id).await {
+            Ok(_) if keeper.lease.attempts >= ATTEMPTS => {
+                Err(Failure::lasting(format!("it was interrupted {ATTEMPTS} times")))
+            }
+            Ok(offer) => {
+                let span = attempt::span("job.drive", &offer.job_id, &offer.traceparent);
+                keeper
+                    .during(
+                        &node,
+                        &attempt_id,
+                        self.attempt(&keeper, offer, &attempt_id, &mut began),
+                    )
+                    .instrument(span)
+                    .await
+            }
+            Err(error) => Err(error.into()),
+        };
+        // If this cannot be stored, the lease runs out and the job is claimed again.
+        if let Err(error) = conclude(&node, keeper.lease, end, began).await {
+            tracing::warn!(%error, "could not record how an attempt ended");
+        }
+        node.job_changed.notify_waiters();
+        node.notice_posted.notify_one();
+    }
+
+    async fn attempt(
+        &mut self,
+        keeper: &Keeper,
+        offer: Offer,
+        attempt_id: &str,
+        began: &mut bool,
+    ) -> Result<End, Failure> {
+        let node = &self.node.clone();
+        let work = Work::of_offer(node, &offer).await?;
+        if let Verdict::Denied(reason) = work.verdict(node) {
+            return Ok(End::Denied(reason));
+        }
+        let start = Start {
+            offer: Some(offer),
+            attempt_id: attempt_id.into(),
+            min_rows: work.policy.min_rows,
+            link_rtt_us: node.config.link_rtt_us(),
+            link_mbit: node.config.link_mbit,
+            traceparent: telemetry::traceparent(),
+        };
+        let (connection, ready) = match keeper.unless_stopped(self.handshake(&start)).await? {
+            (connection, Ok(ready)) => (connection, ready),
+            (connection, Err(consent)) => {
+                self.warm = Some((connection, Instant::now()));
+                return Ok(End::Declined(consent));
+            }
+        };
+        Pinned::check_later(node, &work.datasets, &ready.later_uploads).await?;
+
+        *began = true;
+        let attempt = Attempt { work, start, asker: node.config.party(), min_rows: ready.min_rows };
+        let (mut connection, output) = attempt.compute(node, keeper, connection).await?;
+        let Body::Done(_) = keeper.unless_stopped(connection.stream.receive()).await? else {
+            return Err(Failure::unexpected());
+        };
+        self.warm = Some((connection, Instant::now()));
+        output.store(node, &keeper.lease).await?;
+        if let Ok(Some(row)) = node.store.job(&keeper.lease.job_id).await {
+            node.metrics.job_seconds.observe((now_ms() - row.created_ms) as f64 / 1000.0);
+        }
+        Ok(End::Finished)
+    }
+
+    async fn handshake(
+        &mut self,
+        start: &Start,
+    ) -> Result<(Connection, Result<Ready, Consent>), Failure> {
+        let greet = async |mut connection: Connection| {
+            connection.stream.send(Body::Start(start.clone())).await?;
+            match connection.stream.receive().await? {
+                Body::Ready(ready) => Ok((connection, Ok(ready))),
+                Body::Declined(consent) => Ok((connection, Err(consent))),
+                _ => Err(Failure::unexpected()),
+            }
+        };
+        if let Some((connection, _)) = self.warm.take() {
+            // The replica at the other end may have gone since, which is no failure of this job.
+            match greet(connection).await {
+                Err(failure) if failure.retry => {}
+                answer => return answer,
+            }
+        }
+        greet(Connection { stream: self.node.peer.open_stream().await?, session: None }).await
+    }
+}
+
+async fn conclude(
+    node: &Node,
+    mut lease: Lease,
+    end: Result<End, Failure>,
+    began: bool,
+) -> Result<(), tonic::Status> {
+    let failure = match end {
+        Ok(End::Finished) => return Ok(()),
+        Ok(End::Denied(reason)) => {
+            return Ok(node.store.fail_job(&lease, JobState::Rejected, &reason).await?);
+        }
+        Ok(End::Declined(consent)) => {
+            lease.failing_since_ms = 0;
+            node.store.requeue_job(&lease, "", now_ms() + LONGEST_PAUSE_MS).await?;
+            return heed(node, &lease.job_id, &consent).await;
+        }
+        Err(failure) => failure,
+    };
+    tracing::warn!(
+        job = lease.job_id,
+        error = failure.reason,
+        retry = failure.retry,
+        "an attempt failed"
+    );
+    node.metrics.failed_attempts.inc();
+    // The time allowed for retries counts from when the peer was last there.
+    if began || lease.failing_since_ms == 0 {
+        lease.failing_since_ms = now_ms();
+    }
+    lease.attempts += u32::from(began);
+    let failing_ms = now_ms() - lease.failing_since_ms;
+    let in_time =
+        failing_ms < 1000 * i64::from(node.config.retry_seconds) && lease.attempts < ATTEMPTS;
+    if failure.retry && (in_time || node.stopping.is_cancelled()) {
+        Ok(node
+            .store
+            .requeue_job(
+                &lease,
+                &failure.reason,
+                now_ms() + (failing_ms / 2).clamp(100, LONGEST_PAUSE_MS),
+            )
+            .await?)
+    } else {
+        Ok(node.store.fail_job(&lease, JobState::Failed, &failure.reason).await?)
+    }
+}

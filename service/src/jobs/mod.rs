@@ -1,0 +1,31 @@
+//! Jobs, from submission to result.
+//!
+//! The asker's service drives a job: it offers it to the peer, and a worker that claims it opens
+//! each attempt. Whichever replica of the peer receives the stream follows. The follower plans the
+//! job and checks its own consent each time, and trusts nothing of the asker's but the offer's text.
+
+mod attempt;
+mod consent;
+mod drive;
+mod follow;
+mod submit;
+mod view;
+mod work;
+
+pub use self::{
+    consent::{consider, decide, offer_again},
+    drive::run_worker,
+    follow::follow,
+    submit::{explain, submit},
+    view::{list, wait, with_results},
+};
+
+use safestats_proto::v1;
+
+/// The holder of a valid token.
+pub struct Caller {
+    pub token_id: String,
+    pub role: v1::Role,
+    /// The token's name and id, as the audit log and the peer see them.
+    pub name: String,
+}

@@ -1,0 +1,105 @@
+//! Showing jobs to those who may see them.
+
+use std::{pin::pin, time::Duration};
+
+use prost::Message;
+use safestats_proto::v1::{self, JobState, Role};
+use tokio::time::{Instant, timeout_at};
+use tonic::Status;
+
+use super::Caller;
+use crate::{
+    node::Node,
+    notices,
+    store::{Event, JobRow, has_ended},
+    wire::clipped,
+};
+
+/// How often a waiter looks for a change that another replica made.
+const POLL: Duration = Duration::from_millis(200);
+
+/// A job, which for an analyst must be their own. Another's is as good as absent.
+pub async fn visible(node: &Node, caller: &Caller, id: &str) -> Result<JobRow, Status> {
+    let row = node
+        .store
+        .job(id)
+        .await?
+        .filter(|row| caller.role >= Role::Steward || row.token_id == caller.token_id);
+    row.ok_or_else(|| {
+        Status::not_found(format!("there is no job {:?} that this token may see", clipped(id, 64)))
+    })
+}
+
+/// The job once it has ended, or as it stands after `patience` or when the service drains.
+pub async fn wait(
+    node: &Node,
+    caller: &Caller,
+    id: &str,
+    patience: Duration,
+) -> Result<v1::Job, Status> {
+    let deadline = Instant::now() + patience;
+    loop {
+        // Listening starts before looking, so that no change can fall between the two.
+        let mut changed = pin!(node.job_changed.notified());
+        changed.as_mut().enable();
+        let job = visible(node, caller, id).await?.job;
+        if job.state() == JobState::Succeeded
+            && matches!(job.request, Some(v1::job::Request::Join(_)))
+        {
+            // So that whoever sees the join done finds its dataset at the peer too.
+            notices::delivered_soon(node).await;
+        }
+        if has_ended(job.state()) || Instant::now() >= deadline || node.draining.is_cancelled() {
+            return Ok(job);
+        }
+        let _ = timeout_at(deadline.min(Instant::now() + POLL), changed).await;
+    }
+}
+
+/// Adds the results, if this organisation received any, and logs that the caller now has them.
+pub async fn with_results(node: &Node, caller: &Caller, job: v1::Job) -> Result<v1::Job, Status> {
+    let sealed = if job.state() == JobState::Succeeded {
+        node.store.sealed_results(&job.id).await?
+    } else {
+        None
+    };
+    let Some(sealed) = sealed else { return Ok(job) };
+    let stored =
+        node.secret.unseal(&job.id, sealed).and_then(|bytes| v1::Job::decode(&bytes[..]).ok());
+    let stored = stored.ok_or_else(|| {
+        Status::data_loss(
+            "the stored results are corrupt, or secret_file has changed; run the job again",
+        )
+    })?;
+    node.store
+        .audit(Event {
+            actor: &caller.name,
+            action: "result.receive",
+            subject: &job.id,
+            detail: "",
+        })
+        .await?;
+    Ok(v1::Job { results: stored.results, ..job })
+}
+
+/// A page of jobs, each with the token of the page that would follow it.
+pub async fn list(
+    node: &Node,
+    caller: &Caller,
+    state: JobState,
+    page_token: &str,
+    limit: u32,
+) -> Result<Vec<(v1::Job, String)>, Status> {
+    let before = match page_token.split_once('.') {
+        _ if page_token.is_empty() => Some((i64::MAX, "")),
+        parts => parts.and_then(|(time, id)| Some((time.parse().ok()?, id))),
+    };
+    let before = before
+        .ok_or_else(|| Status::invalid_argument("page_token is not one that this call gave"))?;
+    let own = if caller.role >= Role::Steward { "" } else { &caller.token_id };
+    let paged = |row: JobRow| {
+        let token = format!("{}.{}", row.created_ms, row.job.id);
+        (row.job, token)
+    };
+    Ok(node.store.jobs(own, state, before, limit).await?.into_iter().map(paged).collect())
+}

@@ -1,0 +1,63 @@
+//! Telling the peer of decisions, and applying the peer's. A notice is delivered at least once, and
+//! applying it twice changes nothing.
+
+use safestats_proto::{
+    peer::v1::{Notice, notice::Decision},
+    v1::JobState,
+};
+use tonic::Status;
+
+use crate::{node::Node, store::Event, wire::clipped};
+
+/// How long a client's request waits for the peer when it does not need it.
+pub const BRIEFLY: std::time::Duration = std::time::Duration::from_secs(3);
+
+/// Delivers the whole outbox, in order.
+pub async fn deliver(node: &Node) -> Result<(), Status> {
+    // Those who wait behind a delivery to a frozen peer do not each wait out a deadline in turn.
+    let waited = tokio::time::timeout(node.config.peer_deadline(), node.delivering.lock()).await;
+    let _delivering = waited.map_err(|_| Status::unavailable("the peer is not taking notices"))?;
+    loop {
+        let notices = node.store.undelivered().await?;
+        if notices.is_empty() {
+            return Ok(());
+        }
+        for (sequence, notice) in &notices {
+            node.peer.call(|mut peer| async move { peer.notify(notice.clone()).await }).await?;
+            node.store.delivered(*sequence, notice).await?;
+        }
+    }
+}
+
+/// Tries briefly to deliver the outbox, for a request that does not depend on it. What is left
+/// goes in the background.
+pub async fn delivered_soon(node: &Node) -> bool {
+    matches!(tokio::time::timeout(BRIEFLY, deliver(node)).await, Ok(Ok(())))
+}
+
+pub async fn apply(node: &Node, notice: Notice) -> Result<(), Status> {
+    let store = &node.store;
+    match notice.decision {
+        Some(Decision::UploadCommitted(upload)) => store.commit_staged(&upload).await?,
+        Some(Decision::UploadAborted(id)) => store.drop_staged(&id).await?,
+        Some(Decision::DatasetDeleted(id)) if crate::secret::is_id(&id) => {
+            _ = store.delete_dataset(&id, Event::PEER).await?
+        }
+        // The peer can approve only what this side asked: never its own job.
+        Some(Decision::JobApproved(id))
+            if store.job(&id).await?.is_some_and(|row| row.asked_here()) =>
+        {
+            store.release_job(&id, Some(Event::PEER)).await?;
+        }
+        Some(Decision::JobEnded(end)) if end.state() > JobState::Succeeded => {
+            store
+                .end_job(&end.job_id, end.state(), &clipped(&end.reason, 2000), Event::PEER)
+                .await?;
+        }
+        // Refusing a notice would block every later one.
+        _ => tracing::warn!("ignored a notice from the peer that does not apply"),
+    }
+    node.job_queued.notify_one();
+    node.job_changed.notify_waiters();
+    Ok(())
+}

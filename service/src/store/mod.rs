@@ -1,0 +1,156 @@
+//! The database: Postgres, or SQLite embedded. One set of statements serves both.
+//!
+//! Each method is one transaction. A decision that the peer must hear of is written to the outbox in
+//! the transaction that makes it, and so is its line in the audit log.
+
+#[macro_use]
+mod sql;
+
+mod audit;
+mod chunks;
+mod datasets;
+mod jobs;
+mod leases;
+mod outbox;
+#[cfg(test)]
+mod tests;
+mod tokens;
+mod uploads;
+
+use std::time::{Duration, SystemTime};
+
+use sqlx::{
+    Any, AnyPool, Executor, SqlSafeStr, Transaction,
+    any::AnyPoolOptions,
+    migrate::{MigrateError, Migration, MigrationType, Migrator},
+};
+
+pub use self::{
+    audit::Event,
+    datasets::{DatasetRow, NewDataset},
+    jobs::{JobRow, NewJob, has_ended},
+    leases::{Finish, Lease},
+    uploads::{Commit, Receipt, UploadOrigin, UploadRow},
+};
+
+/// Each migration for Postgres and for SQLite. A released one never changes.
+const MIGRATIONS: &[[&str; 2]] = &[[
+    include_str!("../../migrations/postgres/0001_initial.sql"),
+    include_str!("../../migrations/sqlite/0001_initial.sql"),
+]];
+
+/// Deleted shares are overwritten, and a commit survives a power cut.
+const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON";
+/// A replica that freezes inside a transaction must not hold its locks for ever.
+const POSTGRES_SETTINGS: &str =
+    "SET idle_in_transaction_session_timeout = '30s'; SET client_min_messages = warning";
+const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("the database failed: {0}")]
+    Database(#[from] sqlx::Error),
+    /// Something stored is damaged.
+    #[error("{0}")]
+    Corrupt(String),
+    /// The database is not one that this service may use.
+    #[error("{0}")]
+    Incompatible(String),
+    /// What the operation was for has been deleted or given up on.
+    #[error("{0}")]
+    Gone(&'static str),
+    #[error("{0}")]
+    Quota(String),
+}
+
+pub type Result<T, E = StoreError> = std::result::Result<T, E>;
+type Tx = Transaction<'static, Any>;
+
+#[derive(Clone)]
+pub struct Store {
+    pool: AnyPool,
+    sqlite: bool,
+}
+
+/// Milliseconds since 1970. Leases use it, so replicas' clocks should agree to within a second or
+/// two. If they do not, work is repeated, but fencing keeps it correct.
+pub fn now_ms() -> i64 {
+    SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_millis() as i64)
+}
+
+pub fn after(duration: Duration) -> i64 {
+    now_ms() + duration.as_millis() as i64
+}
+
+impl Store {
+    /// Connects, migrates, and checks that the database is this party's. Replicas may all do so at
+    /// once: Postgres migrates under a lock.
+    pub async fn open(url: &str, connections: u32, party: i64) -> Result<Self> {
+        sqlx::any::install_default_drivers();
+        let sqlite = url.starts_with("sqlite:");
+        let settings = if sqlite { SQLITE_SETTINGS } else { POSTGRES_SETTINGS };
+        let options =
+            AnyPoolOptions::new().max_connections(connections).acquire_timeout(ACQUIRE_TIMEOUT);
+        let options = options.after_connect(move |connection, _| {
+            Box::pin(async move { connection.execute(settings).await.map(drop) })
+        });
+        let store = Self { pool: options.connect(url).await?, sqlite };
+
+        let migration = |(sql, version): (&[&'static str; 2], i64)| {
+            Migration::new(
+                version,
+                "safestats".into(),
+                MigrationType::Simple,
+                sql[usize::from(sqlite)].into_sql_str(),
+                false,
+            )
+        };
+        match Migrator::with_migrations(MIGRATIONS.iter().zip(1..).map(migration).collect())
+            .run(&store.pool)
+            .await
+        {
+            Ok(()) => {}
+            Err(MigrateError::Execute(error)) => return Err(error.into()),
+            Err(MigrateError::VersionMissing(version)) => {
+                let known = MIGRATIONS.len();
+                return Err(StoreError::Incompatible(format!(
+                    "the database is newer than this service: it has migration {version}, and this release knows {known}; upgrade safestats"
+                )));
+            }
+            Err(error) => {
+                return Err(StoreError::Incompatible(format!(
+                    "cannot migrate the database: {error}"
+                )));
+            }
+        }
+
+        sql!("INSERT INTO identity (only_row, party) VALUES (1, $1) ON CONFLICT DO NOTHING", party)
+            .execute(&store.pool)
+            .await?;
+        match sql::number(sql!("SELECT party FROM identity"), &store.pool).await? {
+            owner if owner == party => Ok(store),
+            owner => Err(StoreError::Incompatible(format!(
+                "the database belongs to party {owner}, and this service is party {party}"
+            ))),
+        }
+    }
+
+    /// A transaction that will write. SQLite takes its one write lock at once, which it can wait
+    /// for, where it could not upgrade a read lock.
+    async fn begin(&self) -> Result<Tx> {
+        Ok(self.pool.begin_with(if self.sqlite { "BEGIN IMMEDIATE" } else { "BEGIN" }).await?)
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        sql::number(sql!("SELECT party FROM identity"), &self.pool).await.map(drop)
+    }
+
+    /// The connections that are open, and those of them that are idle.
+    pub fn connections(&self) -> (u32, usize) {
+        (self.pool.size(), self.pool.num_idle())
+    }
+
+    pub async fn close(&self) {
+        self.pool.close().await;
+    }
+}

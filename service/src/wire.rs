@@ -1,0 +1,87 @@
+//! Between the API's messages, their JSON, and the engine's types.
+
+use std::sync::LazyLock;
+
+use prost::Message;
+use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor};
+use safestats_engine::{Answer, Column, ColumnSpec, Protocol, Request, Schema, SchemaError, Value};
+use safestats_proto::v1::{self, stat_result};
+
+/// The descriptors of the client API, from which its JSON and its OpenAPI document both come.
+pub static DESCRIPTORS: LazyLock<DescriptorPool> = LazyLock::new(|| {
+    DescriptorPool::decode(v1::FILE_DESCRIPTOR_SET).expect("the build wrote valid descriptors")
+});
+
+/// A message of `safestats.v1`, by its short name.
+fn descriptor(name: &str) -> MessageDescriptor {
+    DESCRIPTORS.get_message_by_name(&format!("safestats.v1.{name}")).expect("a message of the API")
+}
+
+/// The proto3 JSON of a message whose type has this short name.
+pub fn to_json<M: Message>(name: &str, message: &M) -> serde_json::Value {
+    let mut dynamic = DynamicMessage::new(descriptor(name));
+    dynamic.transcode_from(message).expect("the message has the named type");
+    serde_json::to_value(dynamic).unwrap_or_default()
+}
+
+pub fn timestamp(ms: i64) -> Option<prost_types::Timestamp> {
+    (ms != 0).then(|| prost_types::Timestamp {
+        seconds: ms.div_euclid(1000),
+        nanos: ms.rem_euclid(1000) as i32 * 1_000_000,
+    })
+}
+
+pub fn schema_to_proto(specs: &[ColumnSpec]) -> v1::Schema {
+    let column = |spec: ColumnSpec| {
+        let ColumnSpec { name, kind, min, max, decimals, round, required, values } = spec;
+        v1::Column { name, r#type: kind, min, max, decimals, round, required, values }
+    };
+    v1::Schema { columns: specs.iter().cloned().map(column).collect() }
+}
+
+/// The one form in which a schema is stored, shown and compared.
+pub fn canonical_schema(schema: &Schema) -> v1::Schema {
+    schema_to_proto(&schema.columns().iter().map(Column::spec).collect::<Vec<_>>())
+}
+
+pub fn schema_from_proto(schema: &v1::Schema) -> Result<Schema, SchemaError> {
+    let spec = |column: v1::Column| {
+        let v1::Column { name, r#type: kind, min, max, decimals, round, required, values } = column;
+        ColumnSpec { name, kind, min, max, decimals, round, required, values }
+    };
+    Schema::new(&schema.columns.iter().cloned().map(spec).collect::<Vec<_>>())
+}
+
+pub fn request_from_proto(request: &v1::SubmitStatRequest) -> Request {
+    let protocol =
+        if request.protocol() == v1::Protocol::Paper { Protocol::Paper } else { Protocol::Auto };
+    Request {
+        formulas: request.formulas.clone(),
+        filter: request.filter.clone(),
+        group_by: request.group_by.clone(),
+        protocol,
+    }
+}
+
+pub fn result_to_proto(request: &v1::SubmitStatRequest, answer: Answer) -> v1::StatResult {
+    let value = match answer.outcome.value {
+        Value::Number(number) => stat_result::Value::Number(number),
+        Value::Text(text) => stat_result::Value::Text(text),
+        Value::Series { labels, values } => {
+            stat_result::Value::Series(v1::Series { labels, values })
+        }
+        Value::Error(error) => stat_result::Value::Error(error.to_string()),
+    };
+    v1::StatResult {
+        formula: request.formulas[answer.formula].clone(),
+        group: request.group_by.iter().cloned().zip(answer.group).collect(),
+        value: Some(value),
+        details: answer.outcome.details.into_iter().collect(),
+        continued: false,
+    }
+}
+
+/// Text from a client or the peer, cut to so many characters.
+pub fn clipped(text: &str, chars: usize) -> String {
+    text.chars().take(chars).chain(text.chars().nth(chars).map(|_| '…')).collect()
+}

@@ -48,8 +48,8 @@ pub use query::{
     function_name,
 };
 pub use table::{
-    Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, NotANumber, Origin, Schema,
-    SchemaError, Seed, Segment, Splitter, Table, days_between, fold, key_hash,
+    Categories, Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, NotANumber,
+    Origin, Schema, SchemaError, Seed, Segment, Splitter, Table, days_between, fold, key_hash,
 };
 
 /// Raised whenever what the parties send changes. Parties with different versions refuse each other.

@@ -36,3 +36,5 @@ pub const PREDICTORS: usize = 8;
 pub const JOB_TEXT: usize = 512 << 10;
 /// Bytes of formulas and group labels in all the results of a job.
 pub const RESULT_TEXT: usize = 64 << 20;
+/// Values in each of two category columns that are compared though their lists differ.
+pub const RECODED_VALUES: usize = 256;

@@ -200,8 +200,12 @@ mod tests {
         let smalls: Vec<String> = (1..30).map(|k| format!("SMALL(x, {k})")).collect();
         let (smalls, rules): (Vec<&str>, _) =
             (smalls.iter().map(String::as_str).collect(), policy(&["*"], &["SORT"]));
-        for uses in [uses(&["FREQUENCY(x)"], &[]), uses(&smalls, &[]), uses(&["COUNT(x)"], &["x"])]
-        {
+        for uses in [
+            uses(&["FREQUENCY(x)"], &[]),
+            uses(&["FREQUENCY(x, {1, 2, 3})"; 17], &[]),
+            uses(&smalls, &[]),
+            uses(&["COUNT(x)"], &["x"]),
+        ] {
             assert!(denied(rules.judge(&uses)));
         }
         assert_eq!(

@@ -65,6 +65,9 @@ pub(crate) fn count_ring(rows: usize) -> usize {
     bits_for(rows).max(1) + 1
 }
 
+/// Weights that are held as numbers at once.
+const NUMBERS: usize = 1 << 21;
+
 /// The cheaper of counting all rows at once, and counting runs of them in packed 16-bit counters
 /// that are widened after each run.
 fn run_length(link: Link, rows: usize, domain: usize, width: usize) -> (usize, Cost) {
@@ -78,7 +81,7 @@ fn run_length(link: Link, rows: usize, domain: usize, width: usize) -> (usize, C
             (Scatter { rows: run, domain, width, ring }.cost(link) + convert) * rows.div_ceil(run),
         )
     };
-    let plans = [packed.max(1), rows.max(1)].map(plan);
+    let plans = [packed, rows].map(|run| plan(run.min(NUMBERS / width).max(1)));
     plans[usize::from(link.seconds(plans[1].1) < link.seconds(plans[0].1))]
 }
 

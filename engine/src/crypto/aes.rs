@@ -6,8 +6,15 @@ use super::Block;
 #[cfg(target_arch = "x86_64")]
 use super::aes_x86;
 
-/// What a kernel does to block `i` of a slice. With `p` the cipher, `x` the block and
-/// `c = start + i` (added in the low word):
+/// What a kernel reads besides its blocks.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Extra<'a> {
+    pub start: u64,
+    pub inputs: &'a [Block],
+    pub offset: Block,
+}
+
+/// What a kernel makes of block `i` of a slice, with `p` the cipher, `x` the block and `c = start + i`.
 pub(super) mod mode {
     /// `p(x)`
     pub const ENCRYPT: u8 = 0;
@@ -15,8 +22,8 @@ pub(super) mod mode {
     pub const COUNTER: u8 = 1;
     /// `p(x) ^ x`
     pub const FEED_FORWARD: u8 = 2;
-    /// `p(y) ^ y`, where `y = p(x) ^ c`
-    pub const TWEAKED: u8 = 3;
+    /// `p(y) ^ y`, where `y = inputs[i] ^ offset ^ c`
+    pub const HASH_COUNTING: u8 = 3;
 }
 
 /// An expanded key.
@@ -45,7 +52,7 @@ fn agrees(width: aes_x86::Width, blocks: usize) -> bool {
         aes.counter(u64::MAX - 40, &mut data);
         aes.encrypt(&mut data);
         aes.feed_forward(&mut data);
-        aes.tweaked(Block([5, 6]), &mut data);
+        aes.hash_counting(&data.clone(), Block([5, 6]), 7, &mut data);
         data
     };
     outputs(Aes(Kernel::X86(aes_x86::Schedule::new(width, key)))) == outputs(Aes::portable(key))
@@ -74,53 +81,47 @@ impl Aes {
     }
 
     pub fn encrypt(&self, blocks: &mut [Block]) {
-        self.run::<{ mode::ENCRYPT }>(Block::ZERO, blocks);
+        self.run::<{ mode::ENCRYPT }>(Extra::default(), blocks);
     }
 
     /// Fills `blocks` with the key stream from position `start`.
     pub fn counter(&self, start: u64, blocks: &mut [Block]) {
-        self.run::<{ mode::COUNTER }>(Block([start, 0]), blocks);
+        self.run::<{ mode::COUNTER }>(Extra { start, ..Extra::default() }, blocks);
     }
 
     pub(super) fn feed_forward(&self, blocks: &mut [Block]) {
-        self.run::<{ mode::FEED_FORWARD }>(Block::ZERO, blocks);
+        self.run::<{ mode::FEED_FORWARD }>(Extra::default(), blocks);
     }
 
-    pub(super) fn tweaked(&self, start: Block, blocks: &mut [Block]) {
-        self.run::<{ mode::TWEAKED }>(start, blocks);
+    pub(super) fn hash_counting(&self, inputs: &[Block], offset: Block, start: u64, outputs: &mut [Block]) {
+        self.run::<{ mode::HASH_COUNTING }>(Extra { start, inputs, offset }, outputs);
     }
 
     #[inline]
-    fn run<const MODE: u8>(&self, start: Block, blocks: &mut [Block]) {
+    fn run<const MODE: u8>(&self, extra: Extra, blocks: &mut [Block]) {
         match &self.0 {
-            Kernel::Portable(cipher) => portable::<MODE>(cipher, start, blocks),
+            Kernel::Portable(cipher) => portable::<MODE>(cipher, extra, blocks),
             #[cfg(target_arch = "x86_64")]
-            Kernel::X86(schedule) => schedule.run::<MODE>(start, blocks),
+            Kernel::X86(schedule) => schedule.run::<MODE>(extra, blocks),
         }
     }
 }
 
-fn portable<const MODE: u8>(cipher: &aes::Aes128, start: Block, blocks: &mut [Block]) {
+fn portable<const MODE: u8>(cipher: &aes::Aes128, extra: Extra, blocks: &mut [Block]) {
     const TILE: usize = 64;
-    let encrypt = |tile: &mut [Block]| {
-        cipher.encrypt_blocks(aes::Block::cast_slice_from_core_mut(bytemuck::cast_slice_mut(tile)));
-    };
-    let mut index = 0;
-    let mut count = || {
-        index += 1;
-        Block([start.0[0].wrapping_add(index - 1), start.0[1]])
-    };
-    let mut inputs = [Block::ZERO; TILE];
-    for tile in blocks.chunks_mut(TILE) {
-        if MODE == mode::COUNTER {
-            tile.fill_with(&mut count);
-        } else if MODE == mode::TWEAKED {
-            encrypt(tile);
-            tile.iter_mut().for_each(|block| *block ^= count());
+    for (tile, first) in blocks.chunks_mut(TILE).zip((0..).step_by(TILE)) {
+        let mut inputs = [Block::ZERO; TILE];
+        for ((block, input), i) in tile.iter_mut().zip(&mut inputs).zip(first..) {
+            let counter = Block([extra.start.wrapping_add(i as u64), 0]);
+            *input = match MODE {
+                mode::COUNTER => counter,
+                mode::HASH_COUNTING => extra.inputs[i] ^ extra.offset ^ counter,
+                _ => *block,
+            };
+            *block = *input;
         }
-        inputs[..tile.len()].copy_from_slice(tile);
-        encrypt(tile);
-        if MODE == mode::FEED_FORWARD || MODE == mode::TWEAKED {
+        cipher.encrypt_blocks(aes::Block::cast_slice_from_core_mut(bytemuck::cast_slice_mut(tile)));
+        if MODE == mode::FEED_FORWARD || MODE == mode::HASH_COUNTING {
             tile.iter_mut().zip(inputs).for_each(|(block, input)| *block ^= input);
         }
     }

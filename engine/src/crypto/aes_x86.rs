@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::{Block, aes::mode};
+use super::{Block, aes::{Extra, mode}};
 
 /// Vectors in flight, enough to hide the latency of a round.
 const PARALLEL: usize = 8;
@@ -47,21 +47,21 @@ impl Schedule {
     }
 
     #[inline]
-    pub fn run<const MODE: u8>(&self, start: Block, blocks: &mut [Block]) {
+    pub fn run<const MODE: u8>(&self, extra: Extra, blocks: &mut [Block]) {
         let bulk = blocks.len() - blocks.len() % (PARALLEL * self.width.bits / 128);
         let (bulk, tail) = blocks.split_at_mut(bulk);
-        let tail_start = Block([start.0[0].wrapping_add(bulk.len() as u64), start.0[1]]);
-        // SAFETY: a `Width` exists only if the features of its kernel, and AES-NI, were detected.
+        let rest = Extra { start: extra.start.wrapping_add(bulk.len() as u64), inputs: extra.inputs.get(bulk.len()..).unwrap_or_default(), ..extra };
+// SAFETY: a `Width` exists only if the features of its kernel, and AES-NI, were detected.
         // The kernels touch memory through safe slices alone.
         unsafe {
             match self.width.bits {
                 _ if bulk.is_empty() => {}
-                512 => vaes512::<MODE, PARALLEL>(&self.keys, start, bulk),
-                256 => vaes256::<MODE, PARALLEL>(&self.keys, start, bulk),
-                _ => aesni::<MODE, PARALLEL>(&self.keys, start, bulk),
+                512 => vaes512::<MODE, PARALLEL>(&self.keys, extra, bulk),
+                256 => vaes256::<MODE, PARALLEL>(&self.keys, extra, bulk),
+                _ => aesni::<MODE, PARALLEL>(&self.keys, extra, bulk),
             }
             if !tail.is_empty() {
-                aesni::<MODE, 1>(&self.keys, tail_start, tail);
+                aesni::<MODE, 1>(&self.keys, rest, tail);
             }
         }
     }
@@ -92,53 +92,39 @@ macro_rules! kernel {
     ($name:ident, $features:literal, $vector:ty, $xor:ident, $add:ident, $round:ident, $last:ident) => {
         /// Processes whole groups of `N` vectors.
         #[target_feature(enable = $features)]
-        fn $name<const MODE: u8, const N: usize>(
-            keys: &[Block; 11],
-            start: Block,
-            blocks: &mut [Block],
-        ) {
+        fn $name<const MODE: u8, const N: usize>(keys: &[Block; 11], extra: Extra, blocks: &mut [Block]) {
             const PER_VECTOR: usize = size_of::<$vector>() / size_of::<Block>();
             let splat = |block: Block| -> $vector { cast([block; PER_VECTOR]) };
-            let offsets: [Block; PER_VECTOR] = std::array::from_fn(|i| Block([i as u64, 0]));
-            let step = splat(Block([PER_VECTOR as u64, 0]));
-            let mut counter = $add(splat(start), cast(offsets));
-            macro_rules! encrypt {
-                ($state:ident) => {
-                    for vector in &mut $state {
-                        *vector = $xor(*vector, splat(keys[0]));
-                    }
-                    for &key in &keys[1..10] {
-                        for vector in &mut $state {
-                            *vector = $round(*vector, splat(key));
-                        }
-                    }
-                    for vector in &mut $state {
-                        *vector = $last(*vector, splat(keys[10]));
-                    }
-                };
-            }
-            for group in blocks.chunks_exact_mut(N * PER_VECTOR) {
-                let mut state = [splat(Block::ZERO); N];
-                if MODE != mode::COUNTER {
-                    for (vector, input) in state.iter_mut().zip(group.chunks_exact(PER_VECTOR)) {
-                        *vector = pod_read_unaligned(bytemuck::cast_slice(input));
-                    }
+            let load = |blocks: &[Block]| -> $vector { pod_read_unaligned(bytemuck::cast_slice(blocks)) };
+            let offsets: [Block; PER_VECTOR] = std::array::from_fn(|i| Block([extra.start.wrapping_add(i as u64), 0]));
+            let (mut counter, step): ($vector, _) = (cast(offsets), splat(Block([PER_VECTOR as u64, 0])));
+            // Kept as a loop, the rounds of all the vectors interleave. Unrolled, the compiler runs
+            // them one vector after another, and each then waits for its own latency.
+            let middle = if N > 1 { std::hint::black_box(&keys[1..10]) } else { &keys[1..10] };
+            for (number, group) in blocks.chunks_exact_mut(N * PER_VECTOR).enumerate() {
+                let source = if MODE == mode::HASH_COUNTING { &extra.inputs[number * N * PER_VECTOR..][..N * PER_VECTOR] } else { &*group };
+                let mut inputs = [splat(Block::ZERO); N];
+                for (input, source) in inputs.iter_mut().zip(source.chunks_exact(PER_VECTOR)) {
+                    *input = match MODE {
+                        mode::COUNTER => counter,
+                        mode::HASH_COUNTING => $xor($xor(load(source), splat(extra.offset)), counter),
+                        _ => load(source),
+                    };
+                    counter = $add(counter, step);
                 }
-                if MODE == mode::TWEAKED {
-                    encrypt!(state);
+                let mut state = inputs;
+                for vector in &mut state {
+                    *vector = $xor(*vector, splat(keys[0]));
                 }
-                if MODE == mode::COUNTER || MODE == mode::TWEAKED {
+                for &key in middle {
                     for vector in &mut state {
-                        *vector = $xor(*vector, counter);
-                        counter = $add(counter, step);
+                        *vector = $round(*vector, splat(key));
                     }
                 }
-                let inputs = state;
-                encrypt!(state);
                 for (i, output) in group.chunks_exact_mut(PER_VECTOR).enumerate() {
-                    let feeds = MODE == mode::FEED_FORWARD || MODE == mode::TWEAKED;
-                    let vector = if feeds { $xor(state[i], inputs[i]) } else { state[i] };
-                    output.copy_from_slice(&cast::<_, [Block; PER_VECTOR]>(vector));
+                    let encrypted = $last(state[i], splat(keys[10]));
+                    let feeds = MODE == mode::FEED_FORWARD || MODE == mode::HASH_COUNTING;
+                    output.copy_from_slice(&cast::<_, [Block; PER_VECTOR]>(if feeds { $xor(encrypted, inputs[i]) } else { encrypted }));
                 }
             }
         }

@@ -1,56 +1,79 @@
-//! Correlation-robust hashes on fixed-key AES, after Guo, Katz, Wang and Yu (S&P 2020).
+//! Correlation-robust hashes on AES. Each is built on `p(x) ^ x`, for the cipher `p` under a key that
+//! both parties know.
 
 use super::{Aes, Block, vectorised};
 
 /// Blocks to hash at a time, so that each pass finds them in the first-level cache.
 const TILE: usize = 512;
+/// Consecutive tweaks that share a key.
+const RUN: u64 = 4096;
 
-/// The tweakable, circular correlation-robust hash `p(p(x) ^ i) ^ p(x)`. Its outputs here also
-/// carry `^ i`, which is public and lets the kernel keep one value instead of two.
-pub(crate) struct TweakedHash(Aes);
+/// The tweakable correlation-robust hash of OT keys, at one AES call a block.
+///
+/// A tweak's high bits choose the cipher's key, and the whole tweak is added to the input. A query
+/// to the cipher can then help against the few thousand hashes under its key, and no others, which
+/// is the argument of Guo, Katz, Wang, Weng and Yu (CRYPTO 2020). It needs inputs that are
+/// pseudorandom and unrelated to each other, as OT keys and seeds are.
+pub(crate) struct TweakedHash {
+    keys: Aes,
+}
 
 impl TweakedHash {
     pub fn new(key: Block) -> Self {
-        Self(Aes::new(key))
+        Self { keys: Aes::new(key) }
     }
 
-    /// Hashes block `i` in place, under the tweak `first + i`.
-    pub fn hash(&self, first: u64, blocks: &mut [Block]) {
-        self.0.tweaked(Block([first, 0]), blocks);
+    fn cipher(&self, tweak: u64) -> Aes {
+        let mut key = [Block::ZERO];
+        self.keys.counter(tweak / RUN, &mut key);
+        Aes::new(key[0])
     }
 
     /// Stretches `inputs[i] ^ offset` to `each` blocks, under the tweaks `(first + i, 0..each)`.
     /// They reach `sink` in order, a tile of whole inputs at a time.
-    pub fn stretch(
-        &self,
-        first: u64,
-        inputs: &[Block],
-        offset: Block,
-        each: usize,
-        mut sink: impl FnMut(&mut [Block]),
-    ) {
+    pub fn stretch(&self, first: u64, inputs: &[Block], offset: Block, each: usize, mut sink: impl FnMut(&mut [Block])) {
         let per_tile = (TILE / each).max(1);
-        let mut inner = Vec::with_capacity(per_tile.min(inputs.len()));
-        let mut outer = Vec::new();
-        for (tile, first) in inputs.chunks(per_tile).zip((first..).step_by(per_tile)) {
-            inner.clear();
-            vectorised(
-                #[inline(always)]
-                || inner.extend(tile.iter().map(|&input| input ^ offset)),
-            );
-            if each == 1 {
-                self.hash(first, &mut inner);
-                sink(&mut inner);
-                continue;
+        let (mut buffer, mut cipher) = (vec![Block::ZERO; per_tile.min(inputs.len()) * each], self.cipher(first));
+        let mut tweak = first;
+        for mut tile in inputs.chunks(per_tile) {
+            let mut filled = 0;
+            while !tile.is_empty() {
+                let (run, rest) = tile.split_at(tile.len().min((RUN - tweak % RUN) as usize));
+                let outputs = &mut buffer[filled..][..run.len() * each];
+                if each == 1 {
+                    cipher.hash_counting(run, offset, tweak, outputs);
+                } else {
+                    for ((parts, &input), tweak) in outputs.chunks_exact_mut(each).zip(run).zip(tweak..) {
+                        parts.iter_mut().zip(0..).for_each(|(block, part)| *block = input ^ offset ^ Block([tweak, part]));
+                    }
+                    cipher.feed_forward(outputs);
+                }
+                (tile, filled, tweak) = (rest, filled + run.len() * each, tweak + run.len() as u64);
+                if tweak.is_multiple_of(RUN) {
+                    cipher = self.cipher(tweak);
+                }
             }
-            self.0.encrypt(&mut inner);
-            outer.clear();
-            for (&block, tweak) in inner.iter().zip(first..) {
-                outer.extend((0..each as u64).map(|part| block ^ Block([tweak, part])));
-            }
-            self.0.feed_forward(&mut outer);
-            sink(&mut outer);
+            sink(&mut buffer[..filled]);
         }
+    }
+}
+
+/// The tweakable, circular correlation-robust hash `p(p(x) ^ i) ^ p(x)` of Guo, Katz, Wang and Yu
+/// (S&P 2020), for garbled labels, which may be known or equal. Its outputs here also carry `^ i`,
+/// which is public.
+pub(crate) struct GateHash(Aes);
+
+impl GateHash {
+    pub fn new(key: Block) -> Self {
+        Self(Aes::new(key))
+    }
+
+    /// Hashes pairs of labels in place, each under the tweaks `first` and `first + 1`.
+    #[inline]
+    pub fn hash(&self, first: u64, labels: &mut [Block]) {
+        self.0.encrypt(labels);
+        labels.iter_mut().zip(0..).for_each(|(label, i)| *label ^= Block([first + i % 2, 0]));
+        self.0.feed_forward(labels);
     }
 }
 
@@ -79,13 +102,21 @@ mod tests {
 
     use super::*;
 
+    fn stretched(first: u64, count: usize, each: usize) -> Vec<Block> {
+        let mut all = Vec::new();
+        TweakedHash::new(Block([1, 2])).stretch(first, &vec![Block([5, 6]); count], Block([7, 8]), each, |tile| all.extend_from_slice(tile));
+        all
+    }
+
     #[test]
     fn equal_inputs_stretch_to_different_blocks() {
-        let mut seen = HashSet::new();
-        TweakedHash::new(Block([1, 2])).stretch(9, &[Block::ZERO; 700], Block::ZERO, 3, |tile| {
-            seen.extend(tile.iter().map(|block| block.0));
-        });
-        assert_eq!(seen.len(), 2100);
+        assert_eq!(stretched(9, 5000, 3).iter().map(|block| block.0).collect::<HashSet<_>>().len(), 15_000);
+    }
+
+    #[test]
+    fn a_hash_depends_on_its_tweak_and_not_on_its_batch() {
+        let singly: Vec<Block> = (RUN - 300..RUN + 300).map(|tweak| stretched(tweak, 1, 2)[0]).collect();
+        assert_eq!(stretched(RUN - 300, 600, 1), singly);
     }
 
     /// With a plain feed-forward, `H(x ^ d) ^ d ^ x` would be the cipher's output on `x ^ d`.

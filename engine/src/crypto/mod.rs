@@ -6,6 +6,7 @@ mod aes_x86;
 mod bits;
 mod block;
 mod hash;
+mod lanes;
 mod prg;
 mod simd;
 mod transpose;
@@ -13,10 +14,11 @@ mod transpose;
 pub(crate) use aes::{Aes, kernel_name as aes_kernel_name};
 pub(crate) use bits::Bits;
 pub(crate) use block::Block;
-pub(crate) use hash::{CircularHash, TweakedHash};
+pub(crate) use hash::{CircularHash, GateHash, TweakedHash};
 pub(crate) use prg::Prg;
 pub(crate) use simd::vectorised;
-pub(crate) use transpose::{LANES, Lanes, STRIP, planes_of, rows_of, transpose};
+pub(crate) use lanes::{Kernel, LANES, Lanes, STRIP};
+pub(crate) use transpose::{planes_of, rows_of};
 
 #[cfg(target_endian = "big")]
 compile_error!("messages and stored shares are little-endian words");

@@ -112,20 +112,13 @@ impl<'a> Plan<'a> {
     /// [`super::Frame::counts`].
     pub fn counts(&mut self, sample: &Sample, terms: &[Term]) -> Result<(), String> {
         let Some(cost) = self.scope.counting_cost(terms) else {
-            let advice = if self.scope.protocol == Protocol::Paper {
-                "use the auto protocol, or"
-            } else {
-                "use"
-            };
+            let paper = self.scope.protocol == Protocol::Paper;
             return Err(match terms.iter().find(|term| term.values() > limits::DOMAIN) {
                 Some(term) => format!(
-                    "the column has {} possible values, and at most {} can be counted one by one; {advice} bins",
+                    "the column has {} possible values, and at most {} can be counted one by one; use {}",
                     u128::from(term.domain().span()) + 1,
-                    limits::DOMAIN
-                ),
-                None => format!(
-                    "its values and groups make too many combinations to count; {advice} fewer groups or bins"
-                ),
+                    limits::DOMAIN, if paper { "the auto protocol" } else { "bins" }),
+                None => "its values and groups make too many combinations to count; use fewer groups or bins".into(),
             });
         };
         if let [term] = terms

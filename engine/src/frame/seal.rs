@@ -18,6 +18,8 @@ use crate::{
 
 /// About what sealing one result sends, besides its floats.
 pub(crate) const SEAL_BITS: usize = 200 * 1024;
+/// Signed integers of this many bits have at most 15 digits, so each has a double of its own.
+const SHOWN_BITS: usize = 50;
 /// Input wires that are in memory at once.
 const WIRES: usize = 1 << 18;
 
@@ -114,6 +116,14 @@ impl Finisher<'_, '_, '_> {
         self.c.ctx().map(drop)
     }
 
+    /// Declares `units * 10^-decimals`. It is opened as an integer only if a double shows all of it.
+    pub fn decimal(&mut self, units: &Number, decimals: u32) -> Result<()> {
+        match units.width() <= SHOWN_BITS {
+            true => self.integer(units),
+            false => self.ratio(units, &Number::public(BigInt::from(10).pow(decimals))),
+        }
+    }
+
     /// Declares a ratio, rounded to a double. A zero denominator raises `#DIV/0!`.
     pub fn ratio(&mut self, numerator: &Number, denominator: &Number) -> Result<()> {
         self.fail_if_zero(denominator);
@@ -160,7 +170,7 @@ impl Finisher<'_, '_, '_> {
 pub(crate) struct Fields(std::vec::IntoIter<(Kind, Bits)>);
 
 impl Fields {
-    pub fn integer(&mut self) -> BigInt {
+    fn integer(&mut self) -> BigInt {
         let (_, bits) = self.0.next().expect("a declared field");
         let sign = -BigInt::from(bits.get(bits.len() - 1));
         (0..bits.len()).rev().fold(sign, |number, bit| number * 2 + u8::from(bits.get(bit)))
@@ -169,6 +179,16 @@ impl Fields {
     /// The next field as a step of a column.
     pub fn step(&mut self) -> u64 {
         self.integer().try_into().unwrap_or(0)
+    }
+
+    /// The next field, which [`Finisher::decimal`] declared.
+    pub fn decimal(&mut self, decimals: u32) -> f64 {
+        match self.0.as_slice()[0] {
+            (Kind::Integer, _) => {
+                format!("{}e-{decimals}", self.integer()).parse().unwrap_or(f64::NAN)
+            }
+            _ => self.number(),
+        }
     }
 
     /// The next field as a double, or NaN for a detail that is left out.

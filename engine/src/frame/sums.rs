@@ -20,7 +20,7 @@ use crate::{
 /// Up to this width, a column's logarithms come from a table of its whole domain.
 const LN_TABLE_BITS: usize = 10;
 /// Bits of a logarithm beyond those that tell the column's largest neighbours apart.
-const LN_GUARD: usize = 40;
+const LN_GUARD: usize = 52;
 /// Words of products that are in memory at once.
 const PRODUCT_WORDS: usize = 1 << 21;
 

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, ops::Range};
 
 use super::garbled::Garbling;
 use crate::{
-    crypto::{Bits, Block, CircularHash, Prg, TweakedHash},
+    crypto::{Bits, Block, CircularHash, GateHash, Prg, TweakedHash},
     error::{Error, Result},
     link::{Channel, Link, Party, Stream, Traffic},
     ot::{Ots, Supply},
@@ -30,8 +30,9 @@ pub struct Session {
     private: Prg,
     common: Prg,
     ot_hash: TweakedHash,
-    gate_hash: TweakedHash,
+    gate_hash: GateHash,
     tree_hash: CircularHash,
+    pub(super) garbling: Garbling,
 }
 
 impl Session {
@@ -56,10 +57,11 @@ impl Session {
             link,
             supply,
             private,
+            garbling: Garbling::default(),
             id: key("safestats session id"),
             common: Prg::new(key("safestats common coins")),
             ot_hash: TweakedHash::new(key("safestats OT hash")),
-            gate_hash: TweakedHash::new(key("safestats garbled gate hash")),
+            gate_hash: GateHash::new(key("safestats garbled gate hash")),
             tree_hash: CircularHash::new(key("safestats half-tree hash")),
         })
     }
@@ -77,13 +79,9 @@ impl Session {
         subject: &[u8],
         protocol: impl FnOnce(&mut Ctx) -> Result<T>,
     ) -> Result<(Self, T, Traffic, Vec<&'static str>)> {
-        let garbling = Garbling::new(self.private.block());
-        let mut ctx = Ctx {
-            session: &mut self,
-            stream: Stream::new(channel),
-            garbling,
-            protocols: BTreeSet::new(),
-        };
+        self.garbling.renew(self.private.block());
+        let mut ctx =
+            Ctx { session: &mut self, stream: Stream::new(channel), protocols: BTreeSet::new() };
         ctx.agree(subject)?;
         let output = protocol(&mut ctx)?;
         ctx.session.supply.clear(&mut ctx.stream)?;
@@ -94,9 +92,8 @@ impl Session {
 
 /// What every protocol takes: the role, the stream, the OTs and the counters.
 pub(crate) struct Ctx<'a> {
-    session: &'a mut Session,
+    pub(super) session: &'a mut Session,
     stream: Stream<'a>,
-    pub(super) garbling: Garbling,
     protocols: BTreeSet<&'static str>,
 }
 
@@ -145,7 +142,7 @@ impl Ctx<'_> {
         &self.session.ot_hash
     }
 
-    pub(super) fn gate_hash(&self) -> &TweakedHash {
+    pub(super) fn gate_hash(&self) -> &GateHash {
         &self.session.gate_hash
     }
 

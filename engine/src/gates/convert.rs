@@ -111,7 +111,7 @@ pub(crate) fn extend_all(ctx: &mut Ctx, values: &[&Arith], ring: usize) -> Resul
     Ok(values.iter().map(widen).collect())
 }
 
-/// Additive shares modulo any `modulus`, of numbers in a ring of up to 64 bits whose top bit is
+/// Additive shares modulo any `modulus`, of numbers in a ring of under 128 bits whose top bit is
 /// clear. As in [`extend`], with the one OT carried out modulo `modulus`.
 pub(crate) fn to_modulus(ctx: &mut Ctx, value: &Arith, modulus: usize) -> Result<Vec<usize>> {
     let (ring, bits) = (value.ring(), super::bits_for(modulus));
@@ -143,8 +143,8 @@ pub(crate) fn to_modulus(ctx: &mut Ctx, value: &Arith, modulus: usize) -> Result
                 .map(|(pad, e)| pad + *e as usize)
                 .collect()
         };
-        for (i, own) in value.resized(64).words().iter().enumerate() {
-            let own = (own % modulus as u64) as usize;
+        for (i, own) in value.resized(128).words().chunks(2).enumerate() {
+            let own = ((u128::from(own[1]) << 64 | u128::from(own[0])) % modulus as u128) as usize;
             shares.push((own + both[i] + (modulus - wrap) * usize::from(top.get(i))) % modulus);
         }
     }

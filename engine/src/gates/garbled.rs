@@ -19,7 +19,8 @@ pub(crate) enum Wire {
     Secret(Block),
 }
 
-/// What lasts from one circuit of a computation to the next.
+/// What lasts from one circuit to the next.
+#[derive(Default)]
 pub(super) struct Garbling {
     /// Between a wire's two labels. The evaluator never uses its own.
     offset: Block,
@@ -27,8 +28,9 @@ pub(super) struct Garbling {
 }
 
 impl Garbling {
-    pub fn new(random: Block) -> Self {
-        Self { offset: random.with_low_bit(true), tweak: 0 }
+    /// Takes a fresh offset for a new computation. Tweaks go on from where they were.
+    pub fn renew(&mut self, random: Block) {
+        self.offset = random.with_low_bit(true);
     }
 }
 
@@ -53,7 +55,7 @@ impl<'c, 'a> Circuit<'c, 'a> {
     /// for each of party one's bits; the garbler's go into its labels for free.
     fn private_inputs(&mut self, own: &Bits) -> Result<[Vec<Wire>; 2]> {
         let ctx = self.ctx()?;
-        let (len, offset) = (own.len(), ctx.garbling.offset);
+        let (len, offset) = (own.len(), ctx.session.garbling.offset);
         let blocks = |words: Vec<u64>| {
             words.chunks(2).map(|pair| Block([pair[0], pair[1]])).collect::<Vec<_>>()
         };
@@ -112,7 +114,9 @@ impl<'c, 'a> Circuit<'c, 'a> {
             (Wire::Public(a), Wire::Public(b)) => Wire::Public(a ^ b),
             (Wire::Secret(a), Wire::Secret(b)) => Wire::Secret(a ^ b),
             (Wire::Secret(label), Wire::Public(bit)) | (Wire::Public(bit), Wire::Secret(label)) => {
-                Wire::Secret(label ^ self.ctx.garbling.offset.times(bit && self.ctx.leads()))
+                Wire::Secret(
+                    label ^ self.ctx.session.garbling.offset.times(bit && self.ctx.leads()),
+                )
             }
         }
     }
@@ -151,14 +155,12 @@ impl<'c, 'a> Circuit<'c, 'a> {
     }
 
     fn half_gates(&mut self, a: Block, b: Block) -> Result<Block> {
-        let Garbling { offset, tweak } = self.ctx.garbling;
-        self.ctx.garbling.tweak += 2;
-        let mut hashed = [a, b];
-        self.ctx.gate_hash().hash(tweak, &mut hashed);
-        let mut table = [a ^ offset, b ^ offset];
+        let Garbling { offset, tweak } = self.ctx.session.garbling;
+        self.ctx.session.garbling.tweak += 2;
+        let (mut hashed, mut table) = ([a, b, a ^ offset, b ^ offset], [Block::ZERO; 2]);
+        self.ctx.gate_hash().hash(tweak, &mut hashed[..if self.ctx.leads() { 4 } else { 2 }]);
         if self.ctx.leads() {
-            self.ctx.gate_hash().hash(tweak, &mut table);
-            table = [hashed[0] ^ table[0] ^ offset.times(b.bit(0)), hashed[1] ^ table[1] ^ a];
+            table = [hashed[0] ^ hashed[2] ^ offset.times(b.bit(0)), hashed[1] ^ hashed[3] ^ a];
             self.ctx.write(bytemuck::bytes_of(&table))?;
         } else {
             self.ctx.read(bytemuck::bytes_of_mut(&mut table))?;

@@ -80,8 +80,8 @@ proptest! {
     }
 
     #[test]
-    fn any_modulus(seed: u64, n in sizes(), width in 1..64usize, modulus in 1..70_000usize) {
-        let a = sample(seed, n, 1 << width);
+    fn any_modulus(seed: u64, n in sizes(), width in one_of(&[1, 9, 62, 63, 64][..]), modulus in 1..70_000usize) {
+        let a: Vec<u64> = sample(seed, n, u64::MAX).iter().map(|a| a >> (64 - width)).collect();
         let [zero, one] = run(|ctx| {
             let a = share(ctx, &a, width + 1);
             to_modulus(ctx, &a, modulus)

@@ -20,6 +20,8 @@ use crate::{
 
 /// The most counters in one pass.
 const CELLS: usize = 1 << 21;
+/// The most planes, over all groups, from which rows pick at once.
+const TABLE_PLANES: usize = 1 << 14;
 
 /// The public sizes of a selection.
 #[derive(Clone, Copy)]
@@ -171,6 +173,14 @@ pub(crate) fn for_own_group(
     group: &[Bits],
     rows: usize,
 ) -> Result<Vec<Bits>> {
+    if per_group.len() > 1 && per_group.len() << slots.bits > TABLE_PLANES {
+        let (low, high) = per_group.split_at(per_group.len() / 2);
+        return Ok([
+            for_own_group(ctx, low, slots, group, rows)?,
+            for_own_group(ctx, high, slots, group, rows)?,
+        ]
+        .concat());
+    }
     let mut own = vec![Bits::default(); per_group.len()];
     for range in ctx.slices(rows, 0, per_group.len() << slots.bits) {
         let mut table = vec![Bits::zeros(range.len()); per_group.len() << slots.bits];

@@ -11,7 +11,7 @@ use zeroize::Zeroizing;
 
 use super::{base, ggm};
 use crate::{
-    crypto::{Aes, Bits, Block, LANES, Lanes, Prg, STRIP, TweakedHash, transpose, vectorised},
+    crypto::{Aes, Bits, Block, Kernel, LANES, Lanes, Prg, STRIP, TweakedHash, vectorised},
     error::Result,
     link::Stream,
 };
@@ -29,63 +29,45 @@ struct Generators {
     /// `2^k` for each digit. The sender's are reordered so that the missing one is the first.
     keys: Vec<Option<Aes>>,
     position: u64,
-    outputs: Vec<Block>,
+    kernel: Kernel,
+    outputs: Vec<Lanes>,
     strips: Vec<Strip>,
 }
 
 impl Generators {
     fn new(k: usize, keys: Vec<Option<Aes>>) -> Self {
-        let outputs = vec![Block::ZERO; (TILE * BLOCKS_PER_STRIP) << k];
-        Self { k, keys, position: 0, outputs, strips: vec![[[[0; LANES]; 64]; 2]; TILE] }
+        let (outputs, strips) = (vec![Lanes::default(); TILE << k], vec![[[Lanes::default(); 64]; 2]; TILE]);
+        Self { k, keys, position: 0, kernel: Kernel::best(), outputs, strips }
     }
 
-    /// Fills this digit's k rows of the first `strips` strips, and returns the plain sums.
+    /// Fills this digit's k rows of the first `strips` strips. `visit` gets each strip's number, those
+    /// rows, and the plain sum of the generators.
     #[inline(always)]
-    fn fold_digit(&mut self, digit: usize, strips: usize) -> &[Lanes] {
+    fn fold_digit(&mut self, digit: usize, strips: usize, mut visit: impl FnMut(usize, &mut [Lanes], Lanes)) {
         let keys = &self.keys[digit << self.k..][..1 << self.k];
-        for (key, output) in
-            keys.iter().zip(self.outputs.chunks_exact_mut(strips * BLOCKS_PER_STRIP))
-        {
+        for (key, output) in keys.iter().zip(self.outputs.chunks_exact_mut(TILE)) {
             if let Some(key) = key {
-                key.counter(self.position, output);
+                key.counter(self.position, bytemuck::cast_slice_mut(&mut output[..strips]));
             }
         }
-        // Halving from the top bit down takes 2 XORs for each output, where the definition takes k.
-        let outputs: &mut [Lanes] = bytemuck::cast_slice_mut(&mut self.outputs);
-        for bit in (0..self.k).rev() {
-            let (low, high) = outputs[..strips << (bit + 1)].split_at_mut(strips << bit);
-            let mut rows = [[0; LANES]; TILE];
-            for (low, high) in low.chunks_exact_mut(strips).zip(high.chunks_exact(strips)) {
-                xor_into(low, high);
-                xor_into(&mut rows[..strips], high);
-            }
-            for (strip, row) in self.strips.iter_mut().zip(rows) {
-                strip.as_flattened_mut()[digit * self.k + bit] = row;
-            }
+        for (number, strip) in self.strips[..strips].iter_mut().enumerate() {
+            let rows = &mut strip.as_flattened_mut()[digit * self.k..][..self.k];
+            let sum = self.kernel.fold(&self.outputs[number..], TILE, rows);
+            visit(number, rows, sum);
         }
-        &outputs[..strips]
     }
 
     /// Turns the rows of the first `strips` strips into one block for each OT.
     #[inline(always)]
     fn emit(&mut self, strips: usize, blocks: &mut Vec<Block>) {
         for [low, high] in &mut self.strips[..strips] {
-            transpose(low);
-            transpose(high);
+            self.kernel.transpose(low);
+            self.kernel.transpose(high);
             for lane in 0..LANES {
-                blocks.extend(
-                    low.iter().zip(&*high).map(|(low, high)| Block([low[lane], high[lane]])),
-                );
+                blocks.extend(low.iter().zip(&*high).map(|(low, high)| Block([low.0[lane], high.0[lane]])));
             }
         }
         self.position += (strips * BLOCKS_PER_STRIP) as u64;
-    }
-}
-
-#[inline(always)]
-fn xor_into(sums: &mut [Lanes], terms: &[Lanes]) {
-    for (sum, term) in sums.iter_mut().zip(terms) {
-        *sum = std::array::from_fn(|lane| sum[lane] ^ term[lane]);
     }
 }
 
@@ -152,22 +134,25 @@ impl Receiver {
         choices: &mut Bits,
     ) -> Result<()> {
         let generators = &mut self.0;
-        let mut message: Vec<Lanes> = Vec::new();
+        let mut message = vec![Lanes::default(); base::COUNT / generators.k * TILE.min(count / STRIP)];
         for strips in tiles(count) {
-            message.clear();
+            let digits = base::COUNT / generators.k;
+            let (first, others) = message[..digits * strips].split_at_mut(strips);
             vectorised(
                 #[inline(always)]
                 || {
-                    for digit in 0..base::COUNT / generators.k {
-                        message.extend_from_slice(generators.fold_digit(digit, strips));
+                    generators.fold_digit(0, strips, |strip, _, sum| first[strip] = sum);
+                    for (digit, differences) in (1..).zip(others.chunks_exact_mut(strips)) {
+                        generators.fold_digit(digit, strips, #[inline(always)] |strip, _, mut sum| {
+                            sum.add_if(&first[strip], true);
+                            differences[strip] = sum;
+                        });
                     }
-                    let (first, others) = message.split_at_mut(strips);
-                    others.chunks_exact_mut(strips).for_each(|other| xor_into(other, first));
                     generators.emit(strips, blocks);
                 },
             );
-            choices.append(&Bits::from_words(message[..strips].concat(), strips * STRIP));
-            stream.write(bytemuck::cast_slice(&message[strips..]))?;
+            choices.append(&Bits::from_bytes(bytemuck::cast_slice(first), strips * STRIP));
+            stream.write(bytemuck::cast_slice(others))?;
         }
         Ok(())
     }
@@ -188,23 +173,16 @@ impl Sender {
         let (generators, offset) = (&mut self.generators, *self.offset);
         let (k, mut message) = (generators.k, Vec::<Lanes>::new());
         for strips in tiles(count) {
-            message.resize((base::COUNT / k - 1) * strips, [0; LANES]);
+            message.resize((base::COUNT / k - 1) * strips, Lanes::default());
             stream.read(bytemuck::cast_slice_mut(&mut message))?;
             vectorised(
                 #[inline(always)]
                 || {
-                    generators.fold_digit(0, strips);
-                    for (differences, digit) in message.chunks_exact(strips).zip(1..) {
-                        generators.fold_digit(digit, strips);
-                        for row in digit * k..(digit + 1) * k {
-                            let mask = u64::from(offset.bit(row)).wrapping_neg();
-                            for (strip, difference) in generators.strips.iter_mut().zip(differences)
-                            {
-                                let row = &mut strip.as_flattened_mut()[row];
-                                *row =
-                                    std::array::from_fn(|lane| row[lane] ^ difference[lane] & mask);
-                            }
-                        }
+                    generators.fold_digit(0, strips, |_, _, _| ());
+                    for (digit, differences) in (1..).zip(message.chunks_exact(strips)) {
+                        generators.fold_digit(digit, strips, #[inline(always)] |strip, rows, _| {
+                            rows.iter_mut().zip(digit * k..).for_each(|(row, bit)| row.add_if(&differences[strip], offset.bit(bit)));
+                        });
                     }
                     generators.emit(strips, blocks);
                 },

@@ -26,6 +26,8 @@ use crate::{
 const GROUP_BITS: usize = 16;
 /// With more values or places of one column than this, a job is well on the way to sorting it.
 const PLACES: usize = 20;
+/// The same for the edges of its bins.
+const EDGES: usize = 50;
 /// The most that a job may be estimated to send.
 const TRAFFIC_BYTES: f64 = 1e12;
 
@@ -154,19 +156,23 @@ impl Query {
     /// Whether its formulas show much of what `SORT` would of a number or date column: counts of
     /// all its values, or many of its places.
     pub fn amounts_to_sort(&self) -> bool {
-        let mut places = HashMap::new();
+        let (mut places, mut edges) = (HashMap::new(), HashMap::new());
+        let total = |totals: &mut HashMap<usize, usize>, column, more: usize| {
+            *totals
+                .entry(column)
+                .and_modify(|total| *total = total.saturating_add(more))
+                .or_insert(more)
+        };
         self.formulas.iter().any(|formula| match formula.statistic.listing() {
             Listing::None => false,
-            Listing::Whole => true,
-            Listing::Place(column) => {
-                *places.entry(column).and_modify(|count| *count += 1).or_insert(1) > PLACES
-            }
+            Listing::Place(column) => total(&mut places, column, 1) > PLACES,
+            Listing::Edges(column, more) => total(&mut edges, column, more) > EDGES,
         })
     }
 
     /// Whether its groups are so fine that which of them are empty lists a column's values.
     pub fn groups_list_values(&self) -> bool {
-        self.groups.iter().any(|term| term.lists_values() && term.values() > PLACES)
+        self.groups.iter().any(|term| term.edges() > EDGES && term.values() > PLACES)
     }
 
     /// What each formula opens, in words.

@@ -11,9 +11,6 @@ use crate::{
     table::{Bins, Domain, Operand, Term},
 };
 
-/// With more edges than this, bins say about as much as the values themselves.
-const FINE_BINS: usize = 50;
-
 pub(crate) struct Count(pub Operand);
 
 impl Statistic for Count {
@@ -36,10 +33,13 @@ pub(crate) struct Frequency {
 }
 
 impl Term {
-    /// Whether counting by this term shows which values of a number or date column occur.
-    pub(crate) fn lists_values(&self) -> bool {
-        !matches!(self.source, Domain::Category(_))
-            && self.bins.as_ref().is_none_or(|bins| bins.cuts.len() > FINE_BINS)
+    /// How finely counting by this term cuts a number or date column.
+    pub(crate) fn edges(&self) -> usize {
+        match (&self.source, &self.bins) {
+            (Domain::Category(_), _) => 0,
+            (_, Some(bins)) => bins.cuts.len(),
+            (_, None) => usize::MAX,
+        }
     }
 }
 
@@ -102,7 +102,7 @@ impl Statistic for Frequency {
     }
 
     fn listing(&self) -> Listing {
-        if self.x.term.lists_values() { Listing::Whole } else { Listing::None }
+        Listing::Edges(self.x.term.column, self.x.term.edges())
     }
 }
 
@@ -116,7 +116,7 @@ pub(crate) struct Rank {
 impl Rank {
     /// `step` is `None` for a value that the column cannot hold, and so does not.
     pub fn new(mut x: Operand, step: Option<u64>, ascending: bool, averaged: bool) -> Self {
-        let labels = Domain::Category(["below", "at", "above"].map(String::from).into());
+        let labels = Domain::Category(Vec::from(["below", "at", "above"].map(String::from)).into());
         x.term.bins =
             Some(Bins { cuts: step.map_or(vec![0, 0], |step| vec![step, step + 1]), labels });
         Self { x, ascending, averaged }

@@ -57,8 +57,8 @@ pub(crate) enum Listing {
     None,
     /// One value of this column, or one value's place in it.
     Place(usize),
-    /// Which values occur, or nearly.
-    Whole,
+    /// Its counts between so many edges. All its values count as more edges than any list has.
+    Edges(usize, usize),
 }
 
 /// An error that follows from the arguments alone, such as a percentile above 1.
@@ -87,11 +87,6 @@ fn step_value(domain: &Domain, step: u64) -> Value {
         }
         _ => Value::Text(domain.label(step)),
     }
-}
-
-/// The nearest double to `units * 10^-decimals`.
-fn scaled_number(units: &num_bigint::BigInt, decimals: u32) -> Value {
-    Value::Number(format!("{units}e-{decimals}").parse().unwrap_or(f64::NAN))
 }
 
 /// A test's result.

@@ -4,7 +4,6 @@
 use super::{
     Statistic,
     gram::{Gram, size_or_zero, without_logarithm},
-    scaled_number,
 };
 use crate::{
     error::Result,
@@ -122,7 +121,7 @@ impl Statistic for Moment {
         let mut inputs = exactly(frame.ctx, &sums, |ctx, x| self.fraction(ctx, x))?;
         inputs.push(size_or_zero(frame, self.undefined_rows(&sample).as_ref())?);
         let finish = |f: &mut Finisher, x: &[Number]| match kind {
-            MomentKind::Sum => f.integer(&x[0]),
+            MomentKind::Sum => f.decimal(&x[0], decimals),
             MomentKind::Variance { root: true, .. } => f.root(&x[0], &x[1], Wire::Public(false)),
             MomentKind::Skew => f.root(&x[0], &x[1], x[2].is_negative()),
             MomentKind::GeometricMean => {
@@ -135,7 +134,7 @@ impl Statistic for Moment {
         };
         // The mean logarithm says no more than its exponential.
         let read = move |fields: &mut Fields| match kind {
-            MomentKind::Sum => scaled_number(&fields.integer(), decimals).into(),
+            MomentKind::Sum => Value::Number(fields.decimal(decimals)).into(),
             MomentKind::GeometricMean => Value::Number(fields.number().exp()).into(),
             _ => super::number(fields),
         };

@@ -3,7 +3,7 @@
 
 use num_bigint::BigInt;
 
-use super::{Listing, Statistic, scaled_number, step_value};
+use super::{Listing, Statistic, step_value};
 use crate::{
     error::Result,
     frame::{ExcelError, Fields, Finisher, Frame, Plan, Sample, Sealed, Value, Variable},
@@ -132,7 +132,8 @@ impl Statistic for Percentile {
         })?;
 
         let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
-        let is_date = matches!(term.source, Domain::Date { .. });
+        let (is_date, variable) = (matches!(term.source, Domain::Date { .. }), Variable::of(term));
+        let (domain, decimals) = (term.source.clone(), variable.decimals() + self.decimals);
         let finish = |f: &mut Finisher, x: &[Number]| {
             let [size, value, whole, rest] = x else { unreachable!() };
             f.fail_below(size, 1, ExcelError::Num);
@@ -142,20 +143,19 @@ impl Statistic for Percentile {
             let past_the_end = f.c.less(size, &upper);
             f.fail(past_the_end, ExcelError::Num);
             if !is_date {
-                return f.integer(value);
+                let units = f.c.add(value, &Number::public(variable.offset() * &denominator));
+                return f.decimal(&units, decimals);
             }
             let day =
                 f.c.divide(&[], value.magnitude(), Number::public(denominator.clone()).magnitude())
                     .0;
             f.integer(&Number::unsigned(&day))
         };
-        let (variable, domain, decimals) = (Variable::of(term), term.source.clone(), self.decimals);
-        let offset = variable.offset() * &denominator;
         let value = move |fields: &mut Fields| -> Value {
             if is_date {
                 step_value(&domain, fields.step())
             } else {
-                scaled_number(&(fields.integer() + &offset), variable.decimals() + decimals)
+                Value::Number(fields.decimal(decimals))
             }
         };
         frame.seal(&enough, &[vec![size], interpolated, position].concat(), finish, move |fields| {

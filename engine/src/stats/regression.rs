@@ -183,7 +183,12 @@ impl Statistic for Regression {
             ));
         }
         let entry = plan.scope.ring()
-            + 2 * self.sums.variables.iter().map(|variable| variable.bits()).sum::<usize>()
+            + 2 * self
+                .sums
+                .variables
+                .iter()
+                .map(|variable| variable.bits().max(variable.offset().bits() as usize))
+                .sum::<usize>()
                 / self.sums.variables.len();
         let (products, ring) = if self.statistics {
             (size.pow(4), 2 * size * entry)

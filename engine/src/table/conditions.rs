@@ -91,7 +91,7 @@ pub(crate) fn on_scale(
         Scale::Codes(codes) => {
             let table = Arith::from_u64s(
                 ring,
-                (0..1 << planes.len()).map(|step| codes.get(step).copied().unwrap_or(0)),
+                (0..1 << planes.len()).map(|step| codes.get(step).map_or(0, |&code| code.into())),
             );
             let mut coded = Arith::zeros(ring, 0);
             for rows in ctx.slices(planes[0].len(), 0, table.len()) {

@@ -4,7 +4,7 @@ use caseless::Caseless;
 use jiff::{Span, civil::Date};
 use unicode_normalization::UnicodeNormalization;
 
-use super::Decimal;
+use super::{Categories, Decimal};
 
 /// Bits of a key's hash.
 pub(crate) const KEY_BITS: usize = 128;
@@ -17,7 +17,7 @@ pub enum Domain {
     /// Step `s` is `s` days after `first`, for `s` up to `span`.
     Date { first: Date, span: u64 },
     /// Step `s` is the `s`-th name. The names are in NFC, and differ under [`fold`].
-    Category(Vec<String>),
+    Category(Categories),
     /// The hash of a key, which only a join can read.
     Key,
 }

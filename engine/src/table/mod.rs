@@ -1,5 +1,6 @@
 //! Tables: their public description, the shares that hold their cells, and conditions on them.
 
+mod categories;
 mod conditions;
 mod decimal;
 mod domain;
@@ -8,6 +9,7 @@ mod schema;
 mod shares;
 mod source;
 
+pub use categories::Categories;
 pub(crate) use conditions::{bin, bounds_cost, holds, on_scale};
 pub use decimal::{Decimal, NotANumber};
 pub use domain::{Domain, days_between, fold, key_hash};

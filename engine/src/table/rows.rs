@@ -72,7 +72,7 @@ pub(crate) enum Scale {
     /// Step `s` counts as `(offset + s) * 10^exponent`.
     Linear { offset: i128, exponent: u32 },
     /// Step `s` counts as `codes[s]`.
-    Codes(Vec<u64>),
+    Codes(Vec<u16>),
 }
 
 /// A function's argument where Excel has a range: a term, in the rows that meet its filters.

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use jiff::civil::Date;
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Decimal, Domain, days_between, fold};
+use super::{Categories, Decimal, Domain, days_between, fold};
 use crate::limits;
 
 /// A column as users write it.
@@ -39,6 +39,7 @@ pub struct Column {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Schema {
     columns: Vec<Column>,
+    names: Categories,
 }
 
 /// What is wrong with a schema.
@@ -65,7 +66,11 @@ impl Schema {
             let domain = spec.domain().map_err(fault)?;
             Ok(Column { name, domain, round: spec.round, required: spec.required })
         };
-        Ok(Self { columns: specs.iter().enumerate().map(check).collect::<Result<_, _>>()? })
+        let columns: Vec<Column> = specs.iter().enumerate().map(check).collect::<Result<_, _>>()?;
+        Ok(Self {
+            names: Vec::from_iter(columns.iter().map(|column| column.name.clone())).into(),
+            columns,
+        })
     }
 
     /// The columns, in order.
@@ -75,8 +80,7 @@ impl Schema {
 
     /// The index of the column with this name, compared under [`fold`].
     pub fn find(&self, name: &str) -> Option<usize> {
-        let name = fold(name);
-        self.columns.iter().position(|column| fold(&column.name) == name)
+        self.names.find(name)
     }
 }
 
@@ -96,7 +100,7 @@ impl Column {
             Domain::Date { .. } => bounded("date"),
             Domain::Category(values) => ColumnSpec {
                 kind: "category".into(),
-                values: values.clone(),
+                values: values.to_vec(),
                 ..ColumnSpec::default()
             },
             Domain::Key => ColumnSpec { kind: "key".into(), ..ColumnSpec::default() },
@@ -180,7 +184,11 @@ impl ColumnSpec {
             }
             Ok(value)
         };
-        self.values.iter().map(check).collect::<Result<_, _>>().map(Domain::Category)
+        self.values
+            .iter()
+            .map(check)
+            .collect::<Result<Vec<_>, _>>()
+            .map(|names| Domain::Category(names.into()))
     }
 }
 

@@ -54,6 +54,12 @@ fn reference(name: &str) -> Value {
     json!({"$ref": format!("#/components/schemas/{name}")})
 }
 
+/// Requests refuse unknown fields. Answers stay open, because later releases may add some.
+fn closed(mut object: Value) -> Value {
+    object["additionalProperties"] = false.into();
+    object
+}
+
 fn json_body(schema: Value) -> Value {
     json!({"application/json": {"schema": schema}})
 }
@@ -81,7 +87,7 @@ fn operation(route: &Route) -> Value {
     });
     let content = match route.payload {
         Payload::Nothing => return operation,
-        Payload::Request => json_body(object(&input, |field| !route.in_path(field.name()))),
+        Payload::Request => json_body(closed(object(&input, |field| !route.in_path(field.name())))),
         Payload::Field(name) => json_body(
             input.get_field_by_name(name).map(|field| value(&field.kind())).unwrap_or_default(),
         ),
@@ -106,7 +112,15 @@ fn object(message: &MessageDescriptor, wanted: impl Fn(&FieldDescriptor) -> bool
         (field.json_name().to_owned(), schema)
     };
     let properties: Map<String, Value> = message.fields().filter(wanted).map(property).collect();
-    json!({"type": "object", "description": comment(&message.parent_file(), message.path()), "properties": properties})
+    let mut object = json!({"type": "object", "description": comment(&message.parent_file(), message.path()), "properties": properties});
+    for choice in message.oneofs().filter(|choice| choice.fields().len() > 1) {
+        let names: Vec<String> = choice.fields().map(|field| field.json_name().into()).collect();
+        for name in &names {
+            let others: Map<String, Value> = names.iter().filter(|other| *other != name).map(|other| (other.clone(), false.into())).collect();
+            object["dependentSchemas"][name] = json!({"properties": others});
+        }
+    }
+    object
 }
 
 fn value(kind: &Kind) -> Value {
@@ -127,7 +141,7 @@ fn value(kind: &Kind) -> Value {
         Kind::String => json!({"type": "string"}),
         Kind::Bytes => json!({"type": "string", "contentEncoding": "base64"}),
         Kind::Enum(choices) => {
-            json!({"type": "string", "enum": choices.values().map(|choice| choice.name().to_owned()).collect::<Vec<_>>()})
+            json!({"type": "string", "enum": choices.values().filter(|choice| choice.number() != 0).map(|choice| choice.name().to_owned()).collect::<Vec<_>>()})
         }
         Kind::Message(message) if message.package_name() == PACKAGE => reference(message.name()),
         Kind::Message(_) => json!({"type": "string", "format": "date-time"}),

@@ -23,6 +23,6 @@ mod tests {
     #[test]
     fn delimiters_are_escaped() {
         assert_eq!(column("mother's [kg]"), "[mother''s '[kg']]");
-        assert_eq!(constant(&Domain::Category(vec!["6\" pot".into()]), 0), "\"6\"\" pot\"");
+        assert_eq!(constant(&Domain::Category(vec!["6\" pot".into()].into()), 0), "\"6\"\" pot\"");
     }
 }

@@ -178,15 +178,22 @@ struct Pins {
     provider: Arc<CryptoProvider>,
 }
 
-#[derive(Debug, thiserror::Error)]
+#[derive(thiserror::Error)]
 #[error("its certificate is not one of those in peer_certificate")]
-struct CertificateIsNotInPeerCertificateFile;
+struct NotPinned;
+
+/// rustls shows a verifier's error in this form.
+impl std::fmt::Debug for NotPinned {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        std::fmt::Display::fmt(self, f)
+    }
+}
 
 impl Pins {
     fn check(&self, certificate: &CertificateDer) -> Result<(), Error> {
         let refusal = || {
             CertificateError::Other(rustls::OtherError(Arc::new(
-                CertificateIsNotInPeerCertificateFile,
+                NotPinned,
             )))
             .into()
         };

@@ -1,1 +1,177 @@
+//! One set of checks, on SQLite and on a real Postgres.
 
+#[path = "../../tests/service/harness/postgres.rs"]
+mod postgres;
+
+use safestats_engine::{Chunk, ChunkId, Seed};
+use safestats_proto::{
+    peer::v1::{Offer, UploadRef, Version},
+    v1::{self, JobState},
+};
+
+use super::*;
+
+const LATER: i64 = i64::MAX;
+const CHUNK: ChunkId = ChunkId { column: 1, index: 0, part: 0 };
+
+async fn add_dataset(store: &Store, id: &str, name: &str) -> Result<DatasetRow> {
+    store
+        .add_dataset(
+            NewDataset { id, name, schema: &v1::Schema::default(), sources: None },
+            Some("test"),
+            10,
+        )
+        .await
+}
+
+async fn add_job(store: &Store, id: &str) {
+    let offer = Offer {
+        job_id: id.into(),
+        versions: vec![Version { dataset_id: "d".into(), ..Default::default() }],
+        ..Default::default()
+    };
+    let (description, event) = (
+        v1::Job { id: id.into(), ..Default::default() },
+        Event { actor: "test", action: "job.submit", subject: id, detail: "\0'; --" },
+    );
+    let job = NewJob {
+        offer: &offer,
+        description,
+        token_id: "token",
+        request_id: None,
+        state: JobState::Queued,
+        reason: "",
+        due_ms: 0,
+        max_pending: 99,
+        event,
+    };
+    assert!(store.add_job(job).await.unwrap());
+}
+
+async fn uploads_count_only_once_committed(store: &Store) {
+    add_dataset(store, "d", "name").await.unwrap();
+    assert_eq!(add_dataset(store, "other", "name").await.unwrap().id, "d");
+    store.begin_upload("own", "d", UploadOrigin::Own, LATER).await.unwrap();
+    store
+        .put_chunks("own", 3, vec![Chunk { id: CHUNK, bytes: vec![0, 255, 7] }], 100)
+        .await
+        .unwrap();
+    store.stage_seed("theirs", "d", 4, &Seed([9; 32].into())).await.unwrap();
+    assert!(store.uploads("d").await.unwrap().is_empty());
+
+    let receipt =
+        Receipt { mac: vec![1], upload: v1::Upload { id: "own".into(), ..Default::default() } };
+    let commit = || Commit {
+        dataset_id: "d",
+        request_id: Some("request"),
+        receipt: &receipt,
+        peer_place: 5,
+        actor: "test",
+    };
+    assert!(store.commit_upload(commit()).await.unwrap().is_none());
+    assert_eq!(store.commit_upload(commit()).await.unwrap().unwrap().mac, [1]);
+    store.commit_staged(&UploadRef { id: "theirs".into(), position: 2 }).await.unwrap();
+    store.drop_staged("theirs").await.unwrap();
+    store.abort_upload("own").await.unwrap();
+    let uploads = store.uploads("d").await.unwrap();
+    assert_eq!(
+        uploads
+            .iter()
+            .map(|upload| (upload.place, upload.rows, upload.seed.is_some()))
+            .collect::<Vec<_>>(),
+        [(2, 4, true), (6, 3, false)]
+    );
+    assert_eq!(store.chunk("name", "own", CHUNK).await.unwrap(), [0, 255, 7]);
+
+    let (sequence, notice) = store.undelivered().await.unwrap().remove(0);
+    store.delivered(sequence, &notice).await.unwrap();
+    assert!(
+        store.undelivered().await.unwrap().is_empty()
+            && store.uploads("d").await.unwrap()[1].acknowledged
+    );
+}
+
+async fn an_abandoned_upload_cannot_go_on(store: &Store) {
+    store.begin_upload("stalled", "d", UploadOrigin::Own, 0).await.unwrap();
+    assert_eq!(store.abandoned_uploads().await.unwrap(), ["stalled"]);
+    store.abort_upload("stalled").await.unwrap();
+    assert!(matches!(
+        store.put_chunks("stalled", 1, Vec::new(), 100).await,
+        Err(StoreError::Gone(_))
+    ));
+}
+
+async fn a_lost_lease_is_fenced_off(store: &Store) {
+    add_job(store, "job").await;
+    let (old, new) = (
+        store.claim_job(0).await.unwrap().unwrap(),
+        store.claim_job(LATER).await.unwrap().unwrap(),
+    );
+    assert!(store.claim_job(LATER).await.unwrap().is_none() && new.attempts == 1);
+    let cost = v1::Cost::default();
+    let finish =
+        |byte: u8| Finish { cost: &cost, sealed: Some(vec![byte]), joined: None, asked_here: true };
+    assert!(
+        !store.renew_job(&old, LATER, 0).await.unwrap()
+            && !store.finish_job(&old, finish(1)).await.unwrap()
+    );
+    assert!(store.finish_job(&new, finish(2)).await.unwrap());
+    assert!(!store.end_job("job", JobState::Cancelled, "", Event::PEER).await.unwrap());
+    assert_eq!(store.sealed_results("job").await.unwrap(), Some(vec![2]));
+}
+
+async fn each_job_is_claimed_once(store: &Store) {
+    for id in 0..20 {
+        add_job(store, &id.to_string()).await;
+    }
+    let claim = |store: Store| async move {
+        store.claim_job(LATER).await.unwrap().map(|lease| lease.job_id)
+    };
+    let mut claimed: Vec<String> = (0..30)
+        .map(|_| claim(store.clone()))
+        .collect::<tokio::task::JoinSet<_>>()
+        .join_all()
+        .await
+        .into_iter()
+        .flatten()
+        .collect();
+    claimed.sort_by_key(|id| id.parse::<u32>().unwrap());
+    assert_eq!(claimed, (0..20).map(|id| id.to_string()).collect::<Vec<_>>());
+}
+
+async fn a_deleted_dataset_stays_deleted(store: &Store) {
+    assert_eq!(store.delete_dataset("d", "test").await.unwrap(), ["name"]);
+    assert!(matches!(store.chunk("name", "own", CHUNK).await, Err(StoreError::Corrupt(_))));
+    assert!(matches!(add_dataset(store, "d", "name").await, Err(StoreError::Gone(_))));
+    assert_eq!(store.jobs("", JobState::Failed, (LATER, ""), 100).await.unwrap().len(), 20);
+    assert_eq!(store.expire_jobs(LATER).await.unwrap(), 0);
+}
+
+async fn check(store: Store) {
+    uploads_count_only_once_committed(&store).await;
+    an_abandoned_upload_cannot_go_on(&store).await;
+    a_lost_lease_is_fenced_off(&store).await;
+    each_job_is_claimed_once(&store).await;
+    a_deleted_dataset_stays_deleted(&store).await;
+}
+
+#[tokio::test]
+async fn on_sqlite() {
+    let folder = tempfile::tempdir().unwrap();
+    check(
+        Store::open(&format!("sqlite://{}/test.db?mode=rwc", folder.path().display()), 8, 0)
+            .await
+            .unwrap(),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn on_postgres_which_replicas_migrate_at_once() {
+    let server = postgres::Postgres::start();
+    let url = server.url("a");
+    let (store, ..) =
+        tokio::try_join!(Store::open(&url, 8, 0), Store::open(&url, 8, 0), Store::open(&url, 8, 0))
+            .unwrap();
+    check(store).await;
+}

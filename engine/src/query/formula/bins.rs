@@ -63,7 +63,7 @@ pub(super) fn bind(list: &Expression, domain: &Domain) -> Result<(Bins, Vec<Outp
     rows.extend(labels.last().map(|label| (label.clone(), Some(ascending.len()))));
 
     let cuts = ascending.iter().map(|edge| edge.cut).collect();
-    Ok((Bins { cuts, labels: Domain::Category(labels) }, rows))
+    Ok((Bins { cuts, labels: Domain::Category(Vec::into(labels)) }, rows))
 }
 
 /// What is cut and where, if the expression is a call of `BIN`.

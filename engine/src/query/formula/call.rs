@@ -21,8 +21,6 @@ pub(crate) struct Call<'a> {
     name_at: usize,
     /// Those not yet consumed.
     arguments: VecDeque<Expression>,
-    /// Where the argument consumed last starts.
-    argument_at: usize,
 }
 
 impl<'a> Call<'a> {
@@ -33,7 +31,7 @@ impl<'a> Call<'a> {
             let fault = Fault::new(at, "expected one function call");
             return Err(fault.hint("a formula looks like MEDIAN(age)").within(text));
         };
-        Ok(Self { text, schema, name, name_at: at, arguments: arguments.into(), argument_at: at })
+        Ok(Self { text, schema, name, name_at: at, arguments: arguments.into() })
     }
 
     /// The function's name, in upper case.
@@ -49,8 +47,7 @@ impl<'a> Call<'a> {
     /// Whether the next argument is present. An empty one is consumed, and is not.
     pub fn has_more(&mut self) -> bool {
         match self.arguments.front() {
-            Some(&Expression { at, form: Form::Omitted }) => {
-                self.argument_at = at;
+            Some(Expression { form: Form::Omitted, .. }) => {
                 self.arguments.pop_front();
                 false
             }
@@ -121,7 +118,6 @@ impl<'a> Call<'a> {
             let fault = Fault::new(closing_bracket, format!("too few arguments for {}", self.name));
             return Err(fault.hint(format!("expected {expected}")).within(self.text));
         };
-        self.argument_at = argument.at;
         bind(&argument).map_err(|fault| fault.within(self.text))
     }
 

@@ -1,6 +1,6 @@
 //! The simple conditions: comparisons, `IN` and `ISBLANK`.
 
-use std::{collections::HashMap, ops::Range};
+use std::ops::Range;
 
 use super::{
     bins, column,
@@ -9,7 +9,10 @@ use super::{
     ranges,
     syntax::{Expression, Form, Relation},
 };
-use crate::table::{Bins, Condition, Domain, Scale, Schema, Side, days_between, fold};
+use crate::{
+    limits,
+    table::{Bins, Condition, Domain, Scale, Schema, Side, days_between},
+};
 
 /// `left relation right`, where at least one side is a column.
 pub(super) fn compare(
@@ -109,10 +112,16 @@ fn compare_columns(
     let right_domain = &schema.columns()[right_column].domain;
 
     let Some((left_scale, right_scale)) = shared_scale(left_domain, right_domain) else {
+        if let (Domain::Category(_), Domain::Category(_)) = (left_domain, right_domain) {
+            let limit = limits::RECODED_VALUES;
+            return Err(right.fault(format!(
+                "different lists of more than {limit} categories cannot be compared"
+            )));
+        }
         let (a, b) = (column::kind(left_domain), column::kind(right_domain));
         return Err(right.fault(format!("{a} cannot be compared with {b}")));
     };
-    let ordered = matches!(left_scale, Scale::Linear { .. });
+    let ordered = matches!(right_scale, Scale::Linear { .. });
     if !ordered && !matches!(relation, Relation::Equal | Relation::Unequal) {
         let fault = right.fault("columns with different lists of categories have no common order");
         return Err(fault.hint("compare them with = or <>"));
@@ -134,8 +143,7 @@ fn explain_unquoted(fault: Fault, expression: &Expression, other_side: &Domain) 
     let (Form::Word(word), Domain::Category(names)) = (&expression.form, other_side) else {
         return fault;
     };
-    let wanted = fold(word);
-    match names.iter().find(|name| fold(name) == wanted) {
+    match names.find(word).map(|step| &names[step]) {
         Some(name) => fault.hint(format!("a category needs double quotes, as in {}", quoted(name))),
         None => fault,
     }
@@ -156,19 +164,14 @@ fn shared_scale(left: &Domain, right: &Domain) -> Option<(Scale, Scale)> {
             let lead = i128::from(days_between(*a, *b));
             Some((linear((-lead).max(0), 0), linear(lead.max(0), 0)))
         }
-        (Domain::Category(a), Domain::Category(b)) => {
-            let mut known: HashMap<String, u64> = HashMap::new();
-            let mut code = |name: &String| {
-                let fresh = known.len() as u64;
-                *known.entry(fold(name)).or_insert(fresh)
-            };
-            let left_codes: Vec<u64> = a.iter().map(&mut code).collect();
-            let right_codes: Vec<u64> = b.iter().map(&mut code).collect();
-            Some(if left_codes == right_codes {
-                (linear(0, 0), linear(0, 0))
-            } else {
-                (Scale::Codes(left_codes), Scale::Codes(right_codes))
-            })
+        (Domain::Category(a), Domain::Category(b)) if a.same_steps(b) => {
+            Some((linear(0, 0), linear(0, 0)))
+        }
+        (Domain::Category(a), Domain::Category(b))
+            if a.len().max(b.len()) <= limits::RECODED_VALUES =>
+        {
+            let codes = b.iter().map(|name| a.find(name).unwrap_or(a.len()) as u16);
+            Some((linear(0, 0), Scale::Codes(codes.collect())))
         }
         _ => None,
     }

@@ -10,7 +10,7 @@ use super::{
     spelling::nearest,
     syntax::{Expression, Form, Value},
 };
-use crate::table::{Decimal, Domain, days_between, fold};
+use crate::table::{Categories, Decimal, Domain, days_between};
 
 /// A number, text, date or truth value, whose meaning depends on the column that it meets.
 #[derive(Clone, Debug)]
@@ -112,18 +112,8 @@ impl Constant {
     }
 
     /// The category spelled like this constant or, failing that, the only one equal to its number.
-    fn category(&self, names: &[String]) -> Option<usize> {
-        let wanted = fold(&self.spelling());
-        // Folding allocates, and a long list may meet a column with many categories.
-        let alike = |name: &String| {
-            if name.is_ascii() { name.eq_ignore_ascii_case(&wanted) } else { fold(name) == wanted }
-        };
-        names.iter().position(alike).or_else(|| {
-            let number = self.number().ok()?;
-            let equal = |name: &String| name.parse::<Decimal>() == Ok(number);
-            let first = names.iter().position(equal)?;
-            (names.iter().rposition(equal) == Some(first)).then_some(first)
-        })
+    fn category(&self, names: &Categories) -> Option<usize> {
+        names.find(&self.spelling()).or_else(|| names.find_number(self.number().ok()?))
     }
 
     fn unknown_category(&self, names: &[String]) -> Fault {

@@ -100,10 +100,7 @@ fn columns_meet_on_one_scale() {
     assert_eq!(bound("NOT day >= left"), Condition::Less(linear(4, 0, 0), linear(5, 10, 0)));
     assert_eq!(bound("sex < sex"), Condition::Less(linear(2, 0, 0), linear(2, 0, 0)));
     let coded = |column, codes| Side { column, scale: Scale::Codes(codes) };
-    assert_eq!(
-        bound("sex = code"),
-        Condition::Equal(coded(2, vec![0, 1]), coded(3, vec![2, 3, 4, 1]))
-    );
+    assert_eq!(bound("sex = code"), Condition::Equal(linear(2, 0, 0), coded(3, vec![2, 2, 2, 1])));
 }
 
 #[test]
@@ -175,7 +172,7 @@ fn bins_ascend_and_rows_keep_the_order_given() {
     let (bins, rows) = call.bins(&schema.columns()[0].domain).unwrap();
     assert_eq!(bins.cuts, [0, 31, 100]);
     let labels = ["<= -1", "<= 30", "<= 200", "> 200"];
-    assert_eq!(bins.labels, Domain::Category(labels.map(String::from).to_vec()));
+    assert_eq!(bins.labels, Domain::Category(labels.map(String::from).to_vec().into()));
     let expected = [
         ("<= 30", Some(1)),
         ("<= -1", Some(0)),

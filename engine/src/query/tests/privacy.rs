@@ -53,10 +53,11 @@ fn results_are_opened_once_and_only_to_those_entitled() {
 /// If two tables with the same answer open the same bits, those bits hold nothing but the answer.
 #[test]
 fn tables_with_equal_answers_open_equal_bits() {
-    let cases: [(&str, u32, [&[u64]; 2]); 9] = [
+    let cases: [(&str, u32, [&[u64]; 2]); 10] = [
         ("STDEV.S(x)", 0, [&[1, 2, 3], &[50, 50, 51, 52, 52]]),
         ("AVERAGE(x)", 0, [&[1, 4], &[0, 0, 1, 9]]),
         ("MEDIAN(x)", 0, [&[4], &[0, 3, 5, 60]]),
+        ("PERCENTILE(x, 0.5000000000000000000000001)", 0, [&[3, 4, 5], &[0, 4, 60]]),
         ("MODE(x)", 0, [&[1, 2], &[7, 8, 9]]),
         ("MODE.MAJORITY(x)", 0, [&[1, 1, 2, 3], &[7, 9]]),
         ("SKEW(x)", 0, [&[1, 9], &[6, 6, 6, 6]]),

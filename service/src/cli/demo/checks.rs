@@ -256,7 +256,7 @@ mod tests {
         assert_eq!(of_table(&[number("x", &[1, 5, 9]), number("y", &[2, 3, 7])]).len(), 17);
         assert_eq!(of_table(&[number("x", &[4, 4])]).len(), 2);
         assert_eq!(of_table(&[number("x", &[])])[0].clear, Err("#NUM!"));
-        let names = Domain::Category(vec!["a".into(), "b".into()]);
+        let names = Domain::Category(vec!["a".into(), "b".into()].into());
         assert_eq!(of_table(&[cells("c", names, &[1, 0, 1])])[0].clear, Ok(vec![1.0, 2.0]));
     }
 }

@@ -1,0 +1,82 @@
+//! Joins as jobs.
+
+use serde_json::json;
+
+use crate::harness::*;
+
+const JOIN: [&str; 8] = ["join", "t", "--left", "people", "--right", "pay", "--on", "id"];
+
+/// A's `people` 0 to 39 with `x` their number, and B's `pay` for the even people from 20 to 58.
+pub fn with_sources(pair: Pair) -> Pair {
+    let schema = |value: &str| {
+        format!(
+            "[[column]]\nname='id'\ntype='key'\n[[column]]\nname='{value}'\ntype='number'\nmin=0\nmax=999"
+        )
+    };
+    pair.create(A, "people", &schema("x")).unwrap();
+    pair.create(B, "pay", &schema("y")).unwrap();
+    pair.upload(A, "people", &(0..40).fold(String::from("id,x\n"), |csv, i| csv + &format!("É{i},{i}\n")))
+        .unwrap();
+    pair.upload(
+        B,
+        "pay",
+        &(10..30)
+            .fold(String::from("id,y\n,1\n"), |csv, i| csv + &format!(" e\u{301}{},{}\n", 2 * i, 6 * i)),
+    )
+    .unwrap();
+    pair
+}
+
+#[test]
+fn a_join_needs_consent_obeys_its_sources_and_goes_with_them() {
+    let pair = with_sources(Pair::on_postgres());
+    pair.policy(B, "pay", "min_rows = 5\nallow = ['SLOPE', 'COUNT']\ndeny = ['MAX']");
+    let job =
+        pair.json(A, &[&JOIN[..], &["--no-wait"]].concat())["id"].as_str().unwrap().to_owned();
+    assert_eq!(pair.state(B, &job), "AWAITING_APPROVAL");
+    pair.cli(B, &["job", "approve", &job]).unwrap();
+    pair.cli(A, &["job", "show", &job, "--wait"]).unwrap();
+
+    assert_eq!((pair.rows(B, "t"), pair.state(B, &job)), (21, "SUCCEEDED".into()));
+    assert_eq!([pair.number(A, "SLOPE(y, x)"), pair.number(B, "COUNT(y)")], [3.0, 10.0]);
+    assert_eq!(
+        pair.json(A, &["stat", "t", "COUNT(y)", "--where", "x < 26"])["results"][0]["error"],
+        "#SUPPRESSED"
+    );
+    pair.policy(B, "t", "min_rows = 0\nallow = ['*']");
+    assert_refused(pair.cli(A, &["stat", "t", "MAX(x)"]), &["denies MAX"]);
+    assert_refused(pair.upload(A, "t", "x,y\n1,1\n"), &["join"]);
+    assert!(pair.cli(B, &["audit"]).unwrap().contains("join people and pay as t"));
+
+    assert_eq!(pair.json(B, &["dataset", "delete", "pay"])["deleted"], json!(["pay", "t"]));
+    assert_eq!(pair.json(A, &["dataset", "list"])["datasets"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn a_repeated_left_key_fails_the_join_and_frees_its_name() {
+    let pair = with_sources(Pair::on_sqlite());
+    pair.upload(B, "people", "id,x\né7,1\n").unwrap();
+    assert_refused(pair.cli(B, &JOIN), &["more than once in the left"]);
+    assert_refused(pair.cli(B, &[&JOIN[..6], &["--by-position"]].concat()), &["41 and 21"]);
+    pair.cli(B, &["join", "t", "--left", "pay", "--right", "pay", "--by-position"]).unwrap();
+    assert_eq!(pair.number(A, "PEARSON(y, y_right)"), 1.0);
+}
+
+#[test]
+fn a_join_survives_a_crash_of_either_side() {
+    for victim in [A, B] {
+        let mut pair = with_sources(Pair::on_sqlite());
+        pair.network.arm(After::Bytes(200_000), Fault::Hold);
+        let job =
+            pair.json(A, &[&JOIN[..], &["--no-wait"]].concat())["id"].as_str().unwrap().to_owned();
+        eventually("the join is under way", || pair.network.struck());
+        pair.restart(victim);
+        pair.network.release();
+        pair.reaches(A, &job, "SUCCEEDED");
+        assert_eq!(pair.number(B, "SUM(x)"), 290.0);
+        assert_eq!(
+            pair.sql(B, "SELECT COUNT(*) FROM uploads WHERE origin = 'joined'").unwrap(),
+            Some(1)
+        );
+    }
+}

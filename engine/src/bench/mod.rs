@@ -97,6 +97,7 @@ fn number(name: &str, domain: u64) -> ColumnSpec {
         kind: "number".into(),
         min: "0".into(),
         max: (domain - 1).to_string(),
+        required: true,
         ..ColumnSpec::default()
     }
 }
@@ -262,10 +263,7 @@ impl Trial {
 
 fn random_ots(ctx: &mut Ctx, count: usize) -> Result<Share> {
     let (mut pairs, mut chosen) = (Vec::new(), Vec::new());
-    let mut slices = ctx.slices(count.div_ceil(2), 1, 0).peekable();
-    while let Some(range) = slices.next() {
-        // Ordering the next slice's OTs now keeps both parties busy while this one's travel.
-        ctx.order_ots(range.len() + slices.peek().map_or(0, |next| next.len()))?;
+    for range in ctx.slices(count.div_ceil(2), 1, 0) {
         let ots = ctx.random_ots(range.len(), range.len())?;
         let hashed = |tweak: u64, keys: &[Block], offset: Block| {
             let mut sample = Vec::new();
@@ -310,3 +308,6 @@ pub fn reveal([Output(zero), Output(one)]: [Output; 2]) -> Option<Revealed> {
         _ => return None,
     })
 }
+
+#[cfg(test)]
+mod tests;

@@ -16,8 +16,8 @@ use crate::{
 /// A vector that can be shifted in a circle.
 pub(super) trait Vector: Sized {
     fn blocks(len: usize) -> usize;
-    /// The sum of the rows and the sum of the shifted rows. `rows` passes each row with its number.
-    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(usize, &mut [Block]))) -> [Self; 2];
+    /// The sum of the rows and the sum of the shifted rows. `rows` passes them in order, a few at a time.
+    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(&mut [Block]))) -> [Self; 2];
     /// Moves element `i` to `i + offset`.
     fn shifted(&self, offset: usize) -> Self;
     fn minus(&self, other: &Self) -> Self;
@@ -28,17 +28,29 @@ impl Vector for Bits {
         len.div_ceil(128)
     }
 
-    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(usize, &mut [Block]))) -> [Self; 2] {
+    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(&mut [Block]))) -> [Self; 2] {
         // Rows are moved by whole words only, into a sum for each remainder of their number.
         let words = len.div_ceil(64);
         let (mut plain, mut moved) = (vec![0; words], vec![0; 64 * 2 * words]);
-        rows(&mut |number, row| {
-            let row = &mut bytemuck::cast_slice_mut::<_, u64>(row)[..words];
-            row[words - 1] &= u64::MAX >> (len.wrapping_neg() % 64);
-            let moved = &mut moved[number % 64 * 2 * words + number / 64..][..words];
-            for ((plain, moved), word) in plain.iter_mut().zip(moved).zip(row) {
-                (*plain, *moved) = (*plain ^ *word, *moved ^ *word);
-            }
+        let mut number = 0;
+        rows(&mut |tile| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for row in bytemuck::cast_slice_mut::<_, u64>(tile)
+                        .chunks_exact_mut(2 * Self::blocks(len))
+                    {
+                        if !len.is_multiple_of(64) {
+                            row[words - 1] &= u64::MAX >> (len.wrapping_neg() % 64);
+                        }
+                        let moved = &mut moved[number % 64 * 2 * words + number / 64..][..words];
+                        for ((plain, moved), word) in plain.iter_mut().zip(moved).zip(row) {
+                            (*plain, *moved) = (*plain ^ *word, *moved ^ *word);
+                        }
+                        number += 1;
+                    }
+                },
+            );
         });
         let mut unwrapped = vec![0; 2 * words + 1];
         for (shift, sum) in moved.chunks_exact(2 * words).enumerate().take(len) {
@@ -67,18 +79,23 @@ impl Vector for Arith {
         len.div_ceil(8)
     }
 
-    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(usize, &mut [Block]))) -> [Self; 2] {
+    fn sums(len: usize, rows: impl FnOnce(&mut dyn FnMut(&mut [Block]))) -> [Self; 2] {
         let (mut plain, mut moved) = (vec![0u16; len], vec![0u16; 2 * len]);
-        rows(&mut |number, row| {
+        let mut number = 0;
+        rows(&mut |tile| {
             vectorised(
                 #[inline(always)]
                 || {
-                    for ((plain, moved), term) in plain
-                        .iter_mut()
-                        .zip(&mut moved[number..])
-                        .zip(bytemuck::cast_slice::<_, u16>(row))
+                    for row in
+                        bytemuck::cast_slice::<_, u16>(tile).chunks_exact(8 * Self::blocks(len))
                     {
-                        (*plain, *moved) = (plain.wrapping_add(*term), moved.wrapping_add(*term));
+                        for ((plain, moved), term) in
+                            plain.iter_mut().zip(&mut moved[number..]).zip(row)
+                        {
+                            (*plain, *moved) =
+                                (plain.wrapping_add(*term), moved.wrapping_add(*term));
+                        }
+                        number += 1;
                     }
                 },
             );
@@ -156,13 +173,7 @@ pub(super) fn rvose<V: Vector>(ctx: &mut Ctx, count: usize, len: usize) -> Resul
 }
 
 fn matrix_sums<V: Vector>(ctx: &Ctx, seeds: &[Block]) -> [V; 2] {
-    let (each, mut number) = (V::blocks(seeds.len()), 0);
     V::sums(seeds.len(), |visit| {
-        ctx.ot_hash().stretch(0, seeds, Block::ZERO, each, |rows| {
-            for row in rows.chunks_exact_mut(each) {
-                visit(number, row);
-                number += 1;
-            }
-        });
+        ctx.ot_hash().stretch(0, seeds, Block::ZERO, V::blocks(seeds.len()), visit)
     })
 }

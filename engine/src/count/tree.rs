@@ -58,7 +58,9 @@ impl Scatter {
         if depth == 0 {
             return doubling;
         }
-        let hashing = Cost::aes(self.domain.div_ceil(1 << spread) * (1 + self.leaf_blocks(spread)));
+        // Moving a node through memory costs about as much again as hashing it.
+        let hashing =
+            Cost::aes(self.domain.div_ceil(1 << spread) * (2 + self.leaf_blocks(spread)) * 2);
         let row = Cost::product(128) * depth
             + mux_cost(width, self.ring)
             + Cost::bits(2 * width * self.ring)
@@ -117,36 +119,44 @@ pub(crate) fn scatter(
     Ok(sums.slice(0..domain * width))
 }
 
-/// One level of every row's tree, before its correction is applied.
+/// One level of every row's tree, which follows from the level above.
 struct Level {
-    /// `width` nodes for each row, or one more to complete a pair. A pair's XOR is its parent.
-    nodes: Vec<Block>,
-    width: usize,
+    /// For each row, the nodes above that have a child here, and their hashes.
+    parents: Vec<Block>,
+    hashes: Vec<Block>,
     corrections: Vec<Block>,
+    /// Nodes in each row.
+    width: usize,
 }
 
 impl Level {
-    /// Calls `visit` with the corrected nodes of a few whole rows at a time, and the first row's number.
+    /// Calls `visit` with the nodes of a few whole rows at a time, and the first row's number.
     #[inline(always)]
     fn tiles(&self, mut visit: impl FnMut(usize, &[Block])) {
-        let stride = self.width.next_multiple_of(2);
-        let rows = (TILE / stride).max(1);
+        let (stride, rows) = (self.width.div_ceil(2), (TILE / self.width).max(1));
         let mut tile = vec![Block::ZERO; rows * self.width + 1];
-        for (number, (nodes, corrections)) in
-            self.nodes.chunks(rows * stride).zip(self.corrections.chunks(rows)).enumerate()
-        {
-            for (row, (nodes, &correction)) in
-                nodes.chunks_exact(stride).zip(corrections).enumerate()
-            {
-                for (to, pair) in
-                    tile[row * self.width..].chunks_exact_mut(2).zip(nodes.chunks_exact(2))
-                {
-                    let correction = correction.times((pair[0] ^ pair[1]).bit(0));
-                    (to[0], to[1]) = (pair[0] ^ correction, pair[1] ^ correction);
-                }
+        for (corrections, first) in self.corrections.chunks(rows).zip((0..).step_by(rows)) {
+            for (row, &correction) in corrections.iter().enumerate() {
+                let above = (first + row) * stride..(first + row + 1) * stride;
+                children(
+                    &self.parents[above.clone()],
+                    &self.hashes[above],
+                    correction,
+                    &mut tile[row * self.width..],
+                );
             }
-            visit(number * rows, &tile[..corrections.len() * self.width]);
+            visit(first, &tile[..corrections.len() * self.width]);
         }
+    }
+}
+
+/// A left child is its parent's hash, corrected if the parent's low bit is set. A right child is
+/// that XOR the parent.
+#[inline(always)]
+fn children(parents: &[Block], hashes: &[Block], correction: Block, children: &mut [Block]) {
+    for ((pair, &parent), &hash) in children.chunks_exact_mut(2).zip(parents).zip(hashes) {
+        let left = hash ^ correction.times_low_bit(parent);
+        (pair[0], pair[1]) = (left, left ^ parent);
     }
 }
 
@@ -158,9 +168,9 @@ fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
     let goes_left = ctx.not(&Bits::concat(index.iter().rev()));
     let ots = ctx.chosen_ots(goes_left.len(), &goes_left)?;
     let offset = ctx.ot_offset().with_low_bit(ctx.leads());
-    let roots = ctx.common_coins().blocks(rows).into_iter().flat_map(|nonce| [nonce ^ offset; 2]);
-    let mut level =
-        Level { nodes: roots.collect(), width: 1, corrections: vec![Block::ZERO; rows] };
+    let roots = ctx.common_coins().blocks(rows).into_iter().map(|nonce| nonce ^ offset).collect();
+    let zeros = vec![Block::ZERO; rows];
+    let mut level = Level { parents: zeros.clone(), hashes: roots, corrections: zeros, width: 1 };
 
     for depth in 0..index.len() {
         let share = |i: usize| {
@@ -168,19 +178,15 @@ fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
                 .with_low_bit(goes_left.get(i))
         };
         let mut corrections: Vec<Block> = (depth * rows..(depth + 1) * rows).map(share).collect();
-        let (mut children, mut hashed) = (Vec::with_capacity(2 * rows * level.width), Vec::new());
+        let [mut parents, mut hashes] = [(); 2].map(|()| Vec::with_capacity(rows * level.width));
         vectorised(
             #[inline(always)]
             || {
                 level.tiles(
                     #[inline(always)]
                     |first, nodes| {
-                        hashed.clear();
-                        hashed.extend_from_slice(nodes);
-                        ctx.tree_hash().hash(&mut hashed);
-                        children.extend(
-                            hashed.iter().zip(nodes).flat_map(|(&hash, &node)| [hash, hash ^ node]),
-                        );
+                        parents.extend_from_slice(nodes);
+                        let hashed = ctx.tree_hash().hash(nodes, 1, &mut hashes);
                         for (correction, row) in
                             corrections[first..].iter_mut().zip(hashed.chunks_exact(level.width))
                         {
@@ -193,7 +199,8 @@ fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
         ctx.write(bytemuck::cast_slice(&corrections))?;
         corrections.iter_mut().zip(ctx.read_blocks(rows)?).for_each(|(own, theirs)| *own ^= theirs);
         level = Level {
-            nodes: children,
+            parents,
+            hashes,
             width: leaves.div_ceil(1 << (index.len() - 1 - depth)),
             corrections,
         };
@@ -220,13 +227,7 @@ trait Tally {
 }
 
 /// Eight 16-bit counters to a block.
-struct Packed(Vec<[u16; 8]>);
-
-#[inline(always)]
-fn add_lanes(sum: [u16; 8], term: Block) -> [u16; 8] {
-    let term: [u16; 8] = bytemuck::cast(term);
-    std::array::from_fn(|lane| sum[lane].wrapping_add(term[lane]))
-}
+struct Packed(Vec<Block>);
 
 impl Tally for Packed {
     fn blocks(_: usize, width: usize) -> usize {
@@ -234,29 +235,27 @@ impl Tally for Packed {
     }
 
     fn new(_: usize, blocks: usize) -> Self {
-        Self(vec![[0; 8]; blocks])
+        Self(vec![Block::ZERO; blocks])
     }
 
     #[inline(always)]
     fn add(&mut self, first: usize, terms: &[Block]) {
-        let sums = self.0[first..].as_flattened_mut().iter_mut();
-        sums.zip(bytemuck::cast_slice::<_, u16>(terms))
-            .for_each(|(sum, term)| *sum = sum.wrapping_add(*term));
+        self.0[first..].iter_mut().zip(terms).for_each(|(sum, &term)| *sum = sum.add_lanes(term));
     }
 
     #[inline(always)]
     fn add_all(&mut self, first: usize, each: usize, terms: &[Block]) {
         for (part, sum) in self.0[first..][..each].iter_mut().enumerate() {
-            *sum = terms.chunks_exact(each).fold(*sum, |sum, terms| add_lanes(sum, terms[part]));
+            *sum = terms.chunks_exact(each).fold(*sum, |sum, terms| sum.add_lanes(terms[part]));
         }
     }
 
     fn numbers(self, ring: usize, each: usize, width: usize) -> Arith {
-        let runs = self.0.as_flattened().chunks_exact(8 * each);
-        Arith::from_words(
-            ring,
-            runs.flat_map(|run| &run[..width]).map(|&lane| lane.into()).collect(),
-        )
+        let mut words = Vec::with_capacity(self.0.len() / each * width);
+        bytemuck::cast_slice::<_, u16>(&self.0)
+            .chunks_exact(8 * each)
+            .for_each(|run| words.extend(run[..width].iter().map(|&lane| u64::from(lane))));
+        Arith::from_words(ring, words)
     }
 
     fn encode(numbers: &Arith, each: usize, width: usize) -> Vec<Block> {
@@ -317,14 +316,8 @@ fn harvest<T: Tally>(ctx: &mut Ctx, level: &Level, vectors: Arith) -> Result<Ari
                 #[inline(always)]
                 |first, nodes| {
                     low_bits.extend(nodes.iter().map(|leaf| u8::from(leaf.bit(0))));
-                    hashed.resize(nodes.len() * each, Block::ZERO);
-                    for part in 0..each {
-                        let parts = hashed.chunks_exact_mut(each).zip(nodes);
-                        parts.for_each(|(parts, &leaf)| {
-                            parts[part] = leaf ^ Block([0, part as u64])
-                        });
-                    }
-                    ctx.tree_hash().hash(&mut hashed);
+                    hashed.clear();
+                    ctx.tree_hash().hash(nodes, each, &mut hashed);
                     for (row, hashes) in hashed.chunks_exact(leaves * each).enumerate() {
                         by_leaf.add(0, hashes);
                         by_row.add_all((first + row) * each, each, hashes);

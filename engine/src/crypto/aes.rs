@@ -93,7 +93,13 @@ impl Aes {
         self.run::<{ mode::FEED_FORWARD }>(Extra::default(), blocks);
     }
 
-    pub(super) fn hash_counting(&self, inputs: &[Block], offset: Block, start: u64, outputs: &mut [Block]) {
+    pub(super) fn hash_counting(
+        &self,
+        inputs: &[Block],
+        offset: Block,
+        start: u64,
+        outputs: &mut [Block],
+    ) {
         self.run::<{ mode::HASH_COUNTING }>(Extra { start, inputs, offset }, outputs);
     }
 

@@ -1,10 +1,13 @@
 //! The AES-NI and VAES kernels: one body, at three vector widths.
 
-use std::arch::x86_64::*;
+use std::arch::{asm, x86_64::*};
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::{Block, aes::{Extra, mode}};
+use super::{
+    Block,
+    aes::{Extra, mode},
+};
 
 /// Vectors in flight, enough to hide the latency of a round.
 const PARALLEL: usize = 8;
@@ -50,8 +53,12 @@ impl Schedule {
     pub fn run<const MODE: u8>(&self, extra: Extra, blocks: &mut [Block]) {
         let bulk = blocks.len() - blocks.len() % (PARALLEL * self.width.bits / 128);
         let (bulk, tail) = blocks.split_at_mut(bulk);
-        let rest = Extra { start: extra.start.wrapping_add(bulk.len() as u64), inputs: extra.inputs.get(bulk.len()..).unwrap_or_default(), ..extra };
-// SAFETY: a `Width` exists only if the features of its kernel, and AES-NI, were detected.
+        let rest = Extra {
+            start: extra.start.wrapping_add(bulk.len() as u64),
+            inputs: extra.inputs.get(bulk.len()..).unwrap_or_default(),
+            ..extra
+        };
+        // SAFETY: a `Width` exists only if the features of its kernel, and AES-NI, were detected.
         // The kernels touch memory through safe slices alone.
         unsafe {
             match self.width.bits {
@@ -89,25 +96,35 @@ fn expand_key(key: Block) -> [Block; 11] {
 }
 
 macro_rules! kernel {
-    ($name:ident, $features:literal, $vector:ty, $xor:ident, $add:ident, $round:ident, $last:ident) => {
+    ($name:ident, $features:literal, $vector:ty, $register:ident, $xor:ident, $add:ident, $round:ident, $last:ident) => {
         /// Processes whole groups of `N` vectors.
         #[target_feature(enable = $features)]
-        fn $name<const MODE: u8, const N: usize>(keys: &[Block; 11], extra: Extra, blocks: &mut [Block]) {
+        fn $name<const MODE: u8, const N: usize>(
+            keys: &[Block; 11],
+            extra: Extra,
+            blocks: &mut [Block],
+        ) {
             const PER_VECTOR: usize = size_of::<$vector>() / size_of::<Block>();
             let splat = |block: Block| -> $vector { cast([block; PER_VECTOR]) };
-            let load = |blocks: &[Block]| -> $vector { pod_read_unaligned(bytemuck::cast_slice(blocks)) };
-            let offsets: [Block; PER_VECTOR] = std::array::from_fn(|i| Block([extra.start.wrapping_add(i as u64), 0]));
-            let (mut counter, step): ($vector, _) = (cast(offsets), splat(Block([PER_VECTOR as u64, 0])));
-            // Kept as a loop, the rounds of all the vectors interleave. Unrolled, the compiler runs
-            // them one vector after another, and each then waits for its own latency.
-            let middle = if N > 1 { std::hint::black_box(&keys[1..10]) } else { &keys[1..10] };
+            let load =
+                |blocks: &[Block]| -> $vector { pod_read_unaligned(bytemuck::cast_slice(blocks)) };
+            let offsets: [Block; PER_VECTOR] =
+                std::array::from_fn(|i| Block([extra.start.wrapping_add(i as u64), 0]));
+            let (mut counter, step): ($vector, _) =
+                (cast(offsets), splat(Block([PER_VECTOR as u64, 0])));
             for (number, group) in blocks.chunks_exact_mut(N * PER_VECTOR).enumerate() {
-                let source = if MODE == mode::HASH_COUNTING { &extra.inputs[number * N * PER_VECTOR..][..N * PER_VECTOR] } else { &*group };
+                let source = if MODE == mode::HASH_COUNTING {
+                    &extra.inputs[number * N * PER_VECTOR..][..N * PER_VECTOR]
+                } else {
+                    &*group
+                };
                 let mut inputs = [splat(Block::ZERO); N];
                 for (input, source) in inputs.iter_mut().zip(source.chunks_exact(PER_VECTOR)) {
                     *input = match MODE {
                         mode::COUNTER => counter,
-                        mode::HASH_COUNTING => $xor($xor(load(source), splat(extra.offset)), counter),
+                        mode::HASH_COUNTING => {
+                            $xor($xor(load(source), splat(extra.offset)), counter)
+                        }
                         _ => load(source),
                     };
                     counter = $add(counter, step);
@@ -116,15 +133,29 @@ macro_rules! kernel {
                 for vector in &mut state {
                     *vector = $xor(*vector, splat(keys[0]));
                 }
-                for &key in middle {
+                for &key in &keys[1..10] {
                     for vector in &mut state {
                         *vector = $round(*vector, splat(key));
+                        // Left to itself, the compiler runs one vector's rounds after another's,
+                        // and each round then waits for the one before.
+                        // SAFETY: the instruction is a comment, and only fixes the order.
+                        unsafe {
+                            asm!(
+                                "/* {0} */",
+                                inout($register) * vector,
+                                options(nomem, nostack, preserves_flags)
+                            )
+                        };
                     }
                 }
                 for (i, output) in group.chunks_exact_mut(PER_VECTOR).enumerate() {
                     let encrypted = $last(state[i], splat(keys[10]));
                     let feeds = MODE == mode::FEED_FORWARD || MODE == mode::HASH_COUNTING;
-                    output.copy_from_slice(&cast::<_, [Block; PER_VECTOR]>(if feeds { $xor(encrypted, inputs[i]) } else { encrypted }));
+                    output.copy_from_slice(&cast::<_, [Block; PER_VECTOR]>(if feeds {
+                        $xor(encrypted, inputs[i])
+                    } else {
+                        encrypted
+                    }));
                 }
             }
         }
@@ -135,6 +166,7 @@ kernel!(
     aesni,
     "aes",
     __m128i,
+    xmm_reg,
     _mm_xor_si128,
     _mm_add_epi64,
     _mm_aesenc_si128,
@@ -144,6 +176,7 @@ kernel!(
     vaes256,
     "vaes,avx2",
     __m256i,
+    ymm_reg,
     _mm256_xor_si256,
     _mm256_add_epi64,
     _mm256_aesenc_epi128,
@@ -153,6 +186,7 @@ kernel!(
     vaes512,
     "vaes,avx512f",
     __m512i,
+    zmm_reg,
     _mm512_xor_si512,
     _mm512_add_epi64,
     _mm512_aesenc_epi128,

@@ -1,7 +1,7 @@
 //! Correlation-robust hashes on AES. Each is built on `p(x) ^ x`, for the cipher `p` under a key that
 //! both parties know.
 
-use super::{Aes, Block, vectorised};
+use super::{Aes, Block};
 
 /// Blocks to hash at a time, so that each pass finds them in the first-level cache.
 const TILE: usize = 512;
@@ -31,9 +31,17 @@ impl TweakedHash {
 
     /// Stretches `inputs[i] ^ offset` to `each` blocks, under the tweaks `(first + i, 0..each)`.
     /// They reach `sink` in order, a tile of whole inputs at a time.
-    pub fn stretch(&self, first: u64, inputs: &[Block], offset: Block, each: usize, mut sink: impl FnMut(&mut [Block])) {
+    pub fn stretch(
+        &self,
+        first: u64,
+        inputs: &[Block],
+        offset: Block,
+        each: usize,
+        mut sink: impl FnMut(&mut [Block]),
+    ) {
         let per_tile = (TILE / each).max(1);
-        let (mut buffer, mut cipher) = (vec![Block::ZERO; per_tile.min(inputs.len()) * each], self.cipher(first));
+        let (mut buffer, mut cipher) =
+            (vec![Block::ZERO; per_tile.min(inputs.len()) * each], self.cipher(first));
         let mut tweak = first;
         for mut tile in inputs.chunks(per_tile) {
             let mut filled = 0;
@@ -43,8 +51,14 @@ impl TweakedHash {
                 if each == 1 {
                     cipher.hash_counting(run, offset, tweak, outputs);
                 } else {
-                    for ((parts, &input), tweak) in outputs.chunks_exact_mut(each).zip(run).zip(tweak..) {
-                        parts.iter_mut().zip(0..).for_each(|(block, part)| *block = input ^ offset ^ Block([tweak, part]));
+                    for ((parts, &input), tweak) in
+                        outputs.chunks_exact_mut(each).zip(run).zip(tweak..)
+                    {
+                        let input = input ^ offset ^ Block([tweak, 0]);
+                        parts
+                            .iter_mut()
+                            .zip(0..)
+                            .for_each(|(block, part)| *block = input ^ Block([0, part]));
                     }
                     cipher.feed_forward(outputs);
                 }
@@ -86,13 +100,29 @@ impl CircularHash {
         Self(Aes::new(key))
     }
 
-    /// Hashes each block in place.
-    pub fn hash(&self, blocks: &mut [Block]) {
-        vectorised(
-            #[inline(always)]
-            || blocks.iter_mut().for_each(|Block([a, b])| (*a, *b) = (*b, *a ^ *b)),
-        );
-        self.0.feed_forward(blocks);
+    /// Appends the hash of `input ^ (0, part)` for each input and each part under `each`, and
+    /// returns those hashes.
+    #[inline(always)]
+    pub fn hash<'a>(
+        &self,
+        inputs: &[Block],
+        each: usize,
+        outputs: &'a mut Vec<Block>,
+    ) -> &'a [Block] {
+        let first = outputs.len();
+        if each == 1 {
+            outputs.extend(inputs.iter().map(|input| input.mixed()));
+        } else {
+            outputs.resize(first + inputs.len() * each, Block::ZERO);
+            for part in 0..each {
+                let parts = outputs[first..].chunks_exact_mut(each).zip(inputs);
+                parts.for_each(|(parts, &input)| {
+                    parts[part] = (input ^ Block([0, part as u64])).mixed()
+                });
+            }
+        }
+        self.0.feed_forward(&mut outputs[first..]);
+        &outputs[first..]
     }
 }
 
@@ -104,18 +134,28 @@ mod tests {
 
     fn stretched(first: u64, count: usize, each: usize) -> Vec<Block> {
         let mut all = Vec::new();
-        TweakedHash::new(Block([1, 2])).stretch(first, &vec![Block([5, 6]); count], Block([7, 8]), each, |tile| all.extend_from_slice(tile));
+        TweakedHash::new(Block([1, 2])).stretch(
+            first,
+            &vec![Block([5, 6]); count],
+            Block([7, 8]),
+            each,
+            |tile| all.extend_from_slice(tile),
+        );
         all
     }
 
     #[test]
     fn equal_inputs_stretch_to_different_blocks() {
-        assert_eq!(stretched(9, 5000, 3).iter().map(|block| block.0).collect::<HashSet<_>>().len(), 15_000);
+        assert_eq!(
+            stretched(9, 5000, 3).iter().map(|block| block.0).collect::<HashSet<_>>().len(),
+            15_000
+        );
     }
 
     #[test]
     fn a_hash_depends_on_its_tweak_and_not_on_its_batch() {
-        let singly: Vec<Block> = (RUN - 300..RUN + 300).map(|tweak| stretched(tweak, 1, 2)[0]).collect();
+        let singly: Vec<Block> =
+            (RUN - 300..RUN + 300).map(|tweak| stretched(tweak, 1, 2)[0]).collect();
         assert_eq!(stretched(RUN - 300, 600, 1), singly);
     }
 
@@ -123,8 +163,8 @@ mod tests {
     #[test]
     fn the_circular_hash_mixes_before_it_feeds_forward() {
         let (key, input) = (Block([1, 2]), Block([3, 4]));
-        let (mut hashed, mut mixed) = ([input], [Block([4, 7])]);
-        CircularHash::new(key).hash(&mut hashed);
+        let (mut hashed, mut mixed) = (Vec::new(), [Block([4, 7])]);
+        CircularHash::new(key).hash(&[input], 1, &mut hashed);
         Aes::new(key).encrypt(&mut mixed);
         assert_eq!(hashed[0], mixed[0] ^ Block([4, 7]));
     }

@@ -30,28 +30,35 @@ macro_rules! kernels {
             $(#[target_feature(enable = $features)])?
             pub fn transpose(rows: &mut [Lanes; 64]) {
                 let rows: &mut [[$vector; PARTS]; 64] = bytemuck::cast_mut(rows);
-                // Each pass swaps quadrants of three sizes among eight rows, in registers.
-                for unit in [8, 1] {
-                    for (part, group) in (0..PARTS).flat_map(|part| (0..8).map(move |group| (part, group))) {
-                        let row = |i: usize| group * (8 / unit) + i * unit;
-                        let mut held = [$splat(0); 8];
-                        for i in 0..8 {
-                            held[i] = rows[row(i)][part];
-                        }
-                        for step in [4, 2, 1] {
-                            let size = step * unit;
-                            let low = $splat(u64::MAX / ((1 << size) + 1));
-                            for pair in 0..4 {
-                                let i = pair / step * 2 * step + pair % step;
-                                let difference = $and($xor($right(held[i], size), held[i + step]), low);
-                                held[i] = $xor(held[i], $left(difference, size));
-                                held[i + step] = $xor(held[i + step], difference);
-                            }
-                        }
-                        for i in 0..8 {
-                            rows[row(i)][part] = held[i];
-                        }
+                for part in 0..PARTS {
+                    for first in 0..8 {
+                        swap_quadrants::<8>(rows, first, part);
                     }
+                    for first in 0..8 {
+                        swap_quadrants::<1>(rows, 8 * first, part);
+                    }
+                }
+            }
+
+            /// Three of the transpose's six steps, on eight rows `UNIT` apart, held in registers.
+            #[inline]
+            $(#[target_feature(enable = $features)])?
+            fn swap_quadrants<const UNIT: usize>(rows: &mut [[$vector; PARTS]; 64], first: usize, part: usize) {
+                let mut held = [$splat(0); 8];
+                for i in 0..8 {
+                    held[i] = rows[first + i * UNIT][part];
+                }
+                let mut swap = |i: usize, step: usize| {
+                    let size = step * UNIT;
+                    let difference = $and($xor($right(held[i], size), held[i + step]), $splat(u64::MAX / ((1 << size) + 1)));
+                    held[i] = $xor(held[i], $left(difference, size));
+                    held[i + step] = $xor(held[i + step], difference);
+                };
+                _ = [swap(0, 4), swap(1, 4), swap(2, 4), swap(3, 4)];
+                _ = [swap(0, 2), swap(1, 2), swap(4, 2), swap(5, 2)];
+                _ = [swap(0, 1), swap(2, 1), swap(4, 1), swap(6, 1)];
+                for i in 0..8 {
+                    rows[first + i * UNIT][part] = held[i];
                 }
             }
 
@@ -87,13 +94,25 @@ kernels!(words, u64, , |word: u64| word, |a: u64, b: u64| a ^ b, |a: u64, b: u64
 use std::arch::x86_64::*;
 #[cfg(target_arch = "x86_64")]
 kernels!(
-    avx2, __m256i, "avx2", |word: u64| _mm256_set1_epi64x(word as i64), _mm256_xor_si256, _mm256_and_si256,
-    |a, by| _mm256_sll_epi64(a, _mm_cvtsi64_si128(by as i64)), |a, by| _mm256_srl_epi64(a, _mm_cvtsi64_si128(by as i64))
+    avx2,
+    __m256i,
+    "avx2",
+    |word: u64| _mm256_set1_epi64x(word as i64),
+    _mm256_xor_si256,
+    _mm256_and_si256,
+    |a, by| _mm256_sll_epi64(a, _mm_cvtsi64_si128(by as i64)),
+    |a, by| _mm256_srl_epi64(a, _mm_cvtsi64_si128(by as i64))
 );
 #[cfg(target_arch = "x86_64")]
 kernels!(
-    avx512, __m512i, "avx512f", |word: u64| _mm512_set1_epi64(word as i64), _mm512_xor_si512, _mm512_and_si512,
-    |a, by| _mm512_sll_epi64(a, _mm_cvtsi64_si128(by as i64)), |a, by| _mm512_srl_epi64(a, _mm_cvtsi64_si128(by as i64))
+    avx512,
+    __m512i,
+    "avx512f",
+    |word: u64| _mm512_set1_epi64(word as i64),
+    _mm512_xor_si512,
+    _mm512_and_si512,
+    |a, by| _mm512_sll_epi64(a, _mm_cvtsi64_si128(by as i64)),
+    |a, by| _mm512_srl_epi64(a, _mm_cvtsi64_si128(by as i64))
 );
 
 macro_rules! dispatch {
@@ -114,10 +133,13 @@ impl Kernel {
     /// The kernels that this processor has, widest first.
     fn present() -> impl Iterator<Item = Self> {
         #[cfg(target_arch = "x86_64")]
-        let wide = [(512, is_x86_feature_detected!("avx512f")), (256, is_x86_feature_detected!("avx2"))];
+        let wide =
+            [(512, is_x86_feature_detected!("avx512f")), (256, is_x86_feature_detected!("avx2"))];
         #[cfg(not(target_arch = "x86_64"))]
         let wide = [];
-        wide.into_iter().chain([(64, true)]).filter_map(|(bits, present)| present.then_some(Self { bits }))
+        wide.into_iter()
+            .chain([(64, true)])
+            .filter_map(|(bits, present)| present.then_some(Self { bits }))
     }
 
     pub fn best() -> Self {
@@ -159,13 +181,21 @@ mod tests {
     use crate::crypto::{Block, Prg};
 
     fn random(count: usize) -> Vec<Lanes> {
-        Prg::new(Block([1, 2])).words(count * LANES).chunks(LANES).map(|words| Lanes(words.try_into().unwrap())).collect()
+        Prg::new(Block([1, 2]))
+            .words(count * LANES)
+            .chunks(LANES)
+            .map(|words| Lanes(words.try_into().unwrap()))
+            .collect()
     }
 
     #[test]
     fn every_kernel_transposes_as_defined() {
         let input: [Lanes; 64] = random(64).try_into().ok().unwrap();
-        let expected = |r: usize| Lanes(std::array::from_fn(|lane| (0..64).map(|c| (input[c].0[lane] >> r & 1) << c).sum()));
+        let expected = |r: usize| {
+            Lanes(std::array::from_fn(|lane| {
+                (0..64).map(|c| (input[c].0[lane] >> r & 1) << c).sum()
+            }))
+        };
         for kernel in Kernel::present() {
             let mut rows = input;
             kernel.transpose(&mut rows);
@@ -183,7 +213,11 @@ mod tests {
                 sum
             };
             assert!(kernel.fold(&terms, 3, &mut sums) == sum(&|_| true));
-            assert!((0..k).all(|bit| sums[bit] == sum(&|x| x >> bit & 1 == 1)), "{} {k}", kernel.bits);
+            assert!(
+                (0..k).all(|bit| sums[bit] == sum(&|x| x >> bit & 1 == 1)),
+                "{} {k}",
+                kernel.bits
+            );
         }
     }
 }

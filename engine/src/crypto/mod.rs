@@ -15,9 +15,9 @@ pub(crate) use aes::{Aes, kernel_name as aes_kernel_name};
 pub(crate) use bits::Bits;
 pub(crate) use block::Block;
 pub(crate) use hash::{CircularHash, GateHash, TweakedHash};
+pub(crate) use lanes::{Kernel, LANES, Lanes, STRIP};
 pub(crate) use prg::Prg;
 pub(crate) use simd::vectorised;
-pub(crate) use lanes::{Kernel, LANES, Lanes, STRIP};
 pub(crate) use transpose::{planes_of, rows_of};
 
 #[cfg(target_endian = "big")]

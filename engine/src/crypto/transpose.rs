@@ -30,7 +30,10 @@ pub(crate) fn rows_of(planes: &[Bits], len: usize, stride: usize) -> Vec<u64> {
         for (word, planes) in planes.chunks(64).enumerate() {
             let mut rows = [Lanes::default(); 64];
             for (row, plane) in rows.iter_mut().zip(planes) {
-                row.0.iter_mut().zip(&plane.words()[strip * LANES..]).for_each(|(lane, word)| *lane = *word);
+                row.0
+                    .iter_mut()
+                    .zip(&plane.words()[strip * LANES..])
+                    .for_each(|(lane, word)| *lane = *word);
             }
             kernel.transpose(&mut rows);
             for (lane, values) in values.chunks_mut(64 * stride).enumerate() {

@@ -17,6 +17,9 @@ impl Frame<'_, '_> {
     /// The sample's rows for each group and each combination of the terms' values, the last term
     /// varying fastest.
     pub fn counts(&mut self, sample: &Sample, terms: &[Term]) -> Result<Arith> {
+        if terms.is_empty() && self.scope.is_everyone(sample) {
+            return Ok(Arith::zeros(self.scope.ring(), 1).plus(self.scope.rows, self.ctx.leads()));
+        }
         let known = |(counted, by, _): &&(Sample, Vec<Term>, Arith)| {
             counted == sample && (by == terms || terms.is_empty())
         };

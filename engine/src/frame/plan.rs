@@ -126,7 +126,9 @@ impl<'a> Plan<'a> {
         {
             return self.counts(sample, &[term.unbinned()]);
         }
-        let derived = terms.is_empty() && self.counts.iter().any(|(counted, _)| counted == sample);
+        let derived = terms.is_empty()
+            && (self.scope.is_everyone(sample)
+                || self.counts.iter().any(|(counted, _)| counted == sample));
         if derived || !self.counts.insert((sample.clone(), terms.to_vec())) {
             return Ok(());
         }

@@ -52,6 +52,8 @@ pub(crate) struct Scope {
     pub filter: Option<Condition>,
     pub groups: Vec<Term>,
     pub slots: Slots,
+    /// For each column, whether it is public that no cell is missing.
+    pub complete: Vec<bool>,
 }
 
 impl Term {
@@ -72,6 +74,14 @@ impl Scope {
 
     pub fn takes_all_rows(&self) -> bool {
         self.filter.is_none() && self.groups.is_empty()
+    }
+
+    /// Whether it is public that the sample has every row.
+    pub fn is_everyone(&self, sample: &Sample) -> bool {
+        self.takes_all_rows()
+            && sample.filters.is_empty()
+            && !sample.others_only
+            && sample.columns.iter().all(|&column| self.complete[column])
     }
 
     /// The ring of all counts.

@@ -10,7 +10,8 @@ use crate::{
     crypto::Bits,
     error::Result,
     gates::{
-        Arith, Ctx, Factor, bits_for, extend, from_bits, lookup, multiply, mux, one_hot, to_bits,
+        Arith, Ctx, Factor, bits_for, extend, from_bits, lookup, multiply, mux, one_hot, square,
+        to_bits,
     },
     link::Cost,
     math::{Exact, ln, ln_cost, ln_of_public},
@@ -162,6 +163,18 @@ impl Products<'_> {
             Some(known) if known.ring() >= ring => return Ok(known.resized(ring)),
             Some(known) => extend(ctx, known, ring)?,
             None if factors.len() == 1 => from_bits(ctx, &cells.planes, ring)?,
+            None if self.by_square(factors) => {
+                let (a, b) = (factors[0], factors[1]);
+                let width = self.columns[a].1.max(self.columns[b].1);
+                if a == b {
+                    square(ctx, &cells.powers[0], width, ring + 1)?
+                } else {
+                    let sum = self.get(ctx, &[a], width + 2)? + &self.get(ctx, &[b], width + 2)?;
+                    let squares =
+                        self.get(ctx, &[a, a], ring + 1)? + &self.get(ctx, &[b, b], ring + 1)?;
+                    (square(ctx, &sum, width + 1, ring + 1)? - &squares).halved(ctx.leads())
+                }
+            }
             None => {
                 let mut rest = factors.to_vec();
                 let narrowest =
@@ -175,8 +188,17 @@ impl Products<'_> {
                 multiply(ctx, &factor, &rest)?
             }
         };
-        self.made.insert(factors.to_vec(), product.clone());
-        Ok(product)
+        Ok(self.made.entry(factors.to_vec()).insert_entry(product).get().resized(ring))
+    }
+
+    /// Whether a product of two columns is cheaper as `((a + b)^2 - a^2 - b^2) / 2`, given that their
+    /// squares are wanted anyway.
+    fn by_square(&self, factors: &[usize]) -> bool {
+        let &[a, b] = factors else { return false };
+        let [(a, a_width), (b, b_width)] = [&self.columns[a], &self.columns[b]];
+        !a.powers.is_empty()
+            && !b.powers.is_empty()
+            && (a_width == b_width || a_width.max(b_width) + 3 < 2 * a_width.min(b_width))
     }
 }
 
@@ -235,15 +257,18 @@ fn variables(monomials: &[&Monomial]) -> Vec<Variable> {
     variables
 }
 
-/// A missing cell holds 0, so the plain sums of one whole column need no weights.
+/// A missing cell holds 0, so the plain sums of one whole column need no weights either.
 fn unweighted(
     scope: &super::Scope,
     sample: &Sample,
     terms: &[Term],
     variables: &[Variable],
 ) -> bool {
-    let whole = scope.takes_all_rows() && terms.is_empty() && sample.filters.is_empty();
-    whole && sample.columns.len() == 1 && variables.iter().all(|variable| !variable.log)
+    let one_column =
+        scope.takes_all_rows() && sample.filters.is_empty() && sample.columns.len() == 1;
+    terms.is_empty()
+        && (scope.is_everyone(sample)
+            || (one_column && variables.iter().all(|variable| !variable.log)))
 }
 
 impl Frame<'_, '_> {
@@ -354,7 +379,8 @@ impl Plan<'_> {
                 .unwrap_or(0);
             self.add(
                 "sum/exact",
-                Cost::product(ring - narrowest.min(ring) / 2) * (narrowest * rows),
+                Cost::product(ring - narrowest.min(ring) / 2)
+                    * (narrowest * rows * monomial.len().min(3).saturating_sub(1) / 2),
             );
         }
         if !unweighted(scope, sample, terms, &variables) {

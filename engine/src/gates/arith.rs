@@ -46,6 +46,18 @@ fn add_limbs(sum: &mut [u64], term: impl Iterator<Item = u64>, mut carry: bool) 
     }
 }
 
+/// Fills `to` from the start of `from`. Runs of a word or two are common, and a call to copy them
+/// would cost more than the copy.
+#[inline(always)]
+fn copy(to: &mut [u64], from: &[u64]) {
+    match to.len() {
+        1 => to[0] = from[0],
+        2 => to[..2].copy_from_slice(&from[..2]),
+        4 => to[..4].copy_from_slice(&from[..4]),
+        len => to.copy_from_slice(&from[..len]),
+    }
+}
+
 impl Arith {
     pub fn zeros(ring: usize, len: usize) -> Self {
         Self::from_words(ring, vec![0; len * ring.div_ceil(64)])
@@ -166,28 +178,45 @@ impl Arith {
 
     /// Each share times a public number.
     pub fn scaled(&self, factor: &BigInt) -> Self {
-        let (limbs, mut product) = (self.limbs(), Self::zeros(self.ring, self.len()));
-        let digits = factor.magnitude().to_u64_digits();
-        for (product, share) in
-            product.words.chunks_exact_mut(limbs).zip(self.words.chunks_exact(limbs))
+        let product = self.times_each(std::iter::repeat(&factor.magnitude().to_u64_digits()[..]));
+        if factor.sign() == Sign::Minus { -product } else { product }
+    }
+
+    /// The square of each of this party's own shares.
+    pub fn squared(&self) -> Self {
+        self.times_each(self.words.chunks_exact(self.limbs()))
+    }
+
+    fn times_each<'a>(&self, factors: impl Iterator<Item = &'a [u64]>) -> Self {
+        let (limbs, mut products) = (self.limbs(), Self::zeros(self.ring, self.len()));
+        for ((product, share), factor) in
+            products.words.chunks_exact_mut(limbs).zip(self.words.chunks_exact(limbs)).zip(factors)
         {
-            for (skip, &digit) in digits.iter().enumerate().take(limbs) {
+            for (skip, &digit) in factor.iter().enumerate().take(limbs) {
                 let mut carry = 0;
                 for (sum, &word) in product[skip..].iter_mut().zip(share) {
                     (*sum, carry) = word.carrying_mul_add(digit, *sum, carry);
                 }
             }
         }
-        if factor.sign() == Sign::Minus { -product } else { product }
+        products
+    }
+
+    /// Half of even numbers, in a ring one bit narrower. Their shares are both even or both odd, so
+    /// it is enough for one party to round up.
+    pub fn halved(self, leads: bool) -> Self {
+        self.plus(1, leads).shifted_down(1)
     }
 
     /// Adds a public number to every value. Only the party that `leads` changes its shares.
     pub fn plus(mut self, constant: impl Into<BigInt>, leads: bool) -> Self {
         if leads {
             let constant = Self::from_bigints(self.ring, [constant.into()]);
-            for share in self.words.chunks_exact_mut(constant.limbs()) {
-                add_limbs(share, constant.words.iter().copied(), false);
-            }
+            with_limbs!(constant.limbs(), |limbs| {
+                self.words.chunks_exact_mut(limbs).for_each(|share| {
+                    add_limbs(share, constant.words[..limbs].iter().copied(), false)
+                });
+            });
         }
         self
     }
@@ -264,7 +293,7 @@ impl Arith {
             assert_eq!(part.ring, parts[0].ring);
             let each = part.words.len() / rows;
             for (row, item) in words.chunks_exact_mut(stride).zip(part.words.chunks_exact(each)) {
-                row[at..].iter_mut().zip(item).for_each(|(to, from)| *to = *from);
+                copy(&mut row[at..][..each], item);
             }
             at += each;
         }
@@ -274,18 +303,24 @@ impl Arith {
     /// Some columns of a table with `width` columns.
     pub fn columns(&self, width: usize, columns: Range<usize>) -> Self {
         let limbs = self.limbs();
-        let rows = self.words.chunks_exact(width * limbs);
-        let words = rows
-            .flat_map(|row| &row[columns.start * limbs..columns.end * limbs])
-            .copied()
-            .collect();
+        let (rows, each) = (self.words.chunks_exact(width * limbs), columns.len() * limbs);
+        let mut words = vec![0; rows.len() * each];
+        for (kept, row) in words.chunks_exact_mut(each).zip(rows) {
+            copy(kept, &row[columns.start * limbs..]);
+        }
         Self { ring: self.ring, words }
     }
 
     /// The sum of each column of a table with `width` columns.
     pub fn column_sums(&self, width: usize) -> Self {
         let mut sums = Self::zeros(self.ring, width);
-        self.words.chunks_exact(sums.words.len()).for_each(|row| sums.add_words(0, row));
+        with_limbs!(self.limbs(), |limbs| {
+            for row in self.words.chunks_exact(width * limbs) {
+                for (sum, term) in sums.words.chunks_exact_mut(limbs).zip(row.chunks_exact(limbs)) {
+                    add_limbs(sum, term.iter().copied(), false);
+                }
+            }
+        });
         sums
     }
 
@@ -320,38 +355,12 @@ impl Arith {
 
     /// Exactly `ring` bits for each share.
     pub fn packed(&self) -> Bits {
-        let (limbs, top_bits) = (self.limbs(), (self.ring - 1) % 64 + 1);
-        let mut packed = vec![0; (self.len() * self.ring).div_ceil(64) + 1];
-        let (mut at, mut pending) = (0, 0);
-        // Writing the unfinished word each time costs less than a branch that is hard to predict.
-        let mut push = |word: u64, bits: usize| {
-            let both =
-                u128::from(word & u64::MAX >> (64 - bits)) << (at % 64) | u128::from(pending);
-            (packed[at / 64], packed[at / 64 + 1]) = (both as u64, (both >> 64) as u64);
-            pending = if at % 64 + bits >= 64 { (both >> 64) as u64 } else { both as u64 };
-            at += bits;
-        };
-        with_limbs!(limbs, |limbs| for share in self.words.chunks_exact(limbs) {
-            share[..limbs - 1].iter().for_each(|&word| push(word, 64));
-            push(share[limbs - 1], top_bits);
-        });
-        Bits::from_words(packed, self.len() * self.ring)
+        super::packing::pack(&self.words, self.ring)
     }
 
     /// The inverse of [`Arith::packed`].
     pub fn unpacked(ring: usize, packed: &Bits) -> Self {
-        let mut shares = Self::zeros(ring, packed.len() / ring);
-        let source = packed.words();
-        let word = |i: usize| u128::from(source.get(i).copied().unwrap_or(0));
-        with_limbs!(shares.limbs(), |limbs| for (i, share) in
-            shares.words.chunks_exact_mut(limbs).enumerate()
-        {
-            for (limb, to) in share.iter_mut().enumerate() {
-                let at = i * ring + 64 * limb;
-                *to = ((word(at / 64 + 1) << 64 | word(at / 64)) >> (at % 64)) as u64;
-            }
-        });
-        shares
+        Self::from_words(ring, super::packing::unpack(packed, ring))
     }
 }
 

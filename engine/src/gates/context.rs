@@ -186,11 +186,6 @@ impl Ctx<'_> {
         self.session.supply.take(&mut self.stream, send, receive, ahead)
     }
 
-    /// Brings the stock up to `count` OTs each way, without waiting for the peer.
-    pub fn order_ots(&mut self, count: usize) -> Result<()> {
-        self.session.supply.order(&mut self.stream, count, count)
-    }
-
     /// OTs with the receivers' own `choices`. One round, and one bit for each.
     pub fn chosen_ots(&mut self, send: usize, choices: &Bits) -> Result<Ots> {
         let mut ots = self.random_ots(send, choices.len())?;

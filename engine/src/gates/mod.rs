@@ -12,6 +12,7 @@ mod lookup;
 mod multiply;
 mod number;
 mod open;
+mod packing;
 mod routing;
 mod shuffle;
 
@@ -26,7 +27,7 @@ pub(crate) use convert::{
 };
 pub(crate) use garbled::{Circuit, Wire};
 pub(crate) use lookup::{lookup, sign_of_difference};
-pub(crate) use multiply::{Factor, multiply, mux, negate_if};
+pub(crate) use multiply::{Factor, multiply, mux, negate_if, square};
 pub(crate) use number::Number;
 pub(crate) use open::open;
 pub(crate) use shuffle::permute;

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use num_bigint::BigInt;
+
 use super::{
     Arith, Ctx,
     cot::{self, Offer},
@@ -64,6 +66,37 @@ pub(crate) fn multiply(ctx: &mut Ctx, factor: &Factor, value: &Arith) -> Result<
         products.append(&product);
     }
     Ok(products)
+}
+
+/// The squares, in `ring`, of numbers under `2^width` whose own ring is wider than that. Two rounds.
+///
+/// As in [`Factor::narrow`], such a number is `a + b - 2^width * t`. Of its square only `2ab` and the
+/// terms with `t` need the peer, which is `width + 2` OTs: half of what a product takes.
+pub(crate) fn square(ctx: &mut Ctx, value: &Arith, width: usize, ring: usize) -> Result<Arith> {
+    let (low, wrapped) = (value.resized(width).resized(ring), value.plane(width));
+    let mut squares = Arith::zeros(ring, 0);
+    for pairs in ctx.slices(value.len().div_ceil(2), width, width * 64 * low.limbs()) {
+        let (choosing, sending) = cot::halves(ctx, 2 * pairs.start..value.len().min(2 * pairs.end));
+        let (choosing, sending) = (low.slice(choosing), low.slice(sending));
+        let offer = |(choices, ring)| Offer { choices, values: sending.resized(ring), width: 1 };
+        let offers =
+            choosing.planes(width.min(ring)).into_iter().zip((1..ring).rev()).map(offer).collect();
+        let mut halves = [choosing.squared(), sending.squared()];
+        for (bit, products) in cot::arithmetic(ctx, offers)?.iter().enumerate() {
+            halves
+                .iter_mut()
+                .zip(products)
+                .for_each(|(half, product)| half.add_shifted(product, bit + 1));
+        }
+        halves.rotate_left(ctx.party() as usize);
+        halves.iter().for_each(|half| squares.append(half));
+    }
+    if ring > width + 1 {
+        let change =
+            (-low.resized(ring - width - 1)).plus(BigInt::from(1) << (width - 1), ctx.leads());
+        squares.add_shifted(&mux(ctx, &wrapped, &change)?, width + 1);
+    }
+    Ok(squares)
 }
 
 /// Each row's numbers where its bit is set, and zeros elsewhere.

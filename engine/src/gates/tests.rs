@@ -105,6 +105,16 @@ proptest! {
     }
 
     #[test]
+    fn squares(seed: u64, n in sizes(), width in 1..63usize, ring in 1..200usize) {
+        let a = sample(seed, n, 1 << width);
+        let got = run_wide(|ctx| {
+            let a = share(ctx, &a, 64);
+            square(ctx, &a, width, ring)
+        });
+        prop_assert_eq!(got, a.iter().map(|&a| BigInt::from(a).pow(2) % (BigInt::from(1) << ring)).collect::<Vec<_>>());
+    }
+
+    #[test]
     fn table_lookup(seed: u64, n in one_of(&SIZES[..]), width in 1..8usize) {
         let (index, table) = (sample(seed, n, 1 << width), sample(seed, 2 << width, u64::MAX));
         let got = run_arith(|ctx| {

@@ -5,7 +5,7 @@ use std::ops::{Add, AddAssign, Mul, Range};
 
 /// Seconds of one party's work for an OT, an AES block, and a byte through TLS and gRPC, on a core
 /// with AES-NI. Only their ratios matter.
-const OT_SECONDS: f64 = 35e-9;
+const OT_SECONDS: f64 = 50e-9;
 const AES_SECONDS: f64 = 6e-9;
 const BYTE_SECONDS: f64 = 1.2e-9;
 

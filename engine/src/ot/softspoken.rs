@@ -36,14 +36,20 @@ struct Generators {
 
 impl Generators {
     fn new(k: usize, keys: Vec<Option<Aes>>) -> Self {
-        let (outputs, strips) = (vec![Lanes::default(); TILE << k], vec![[[Lanes::default(); 64]; 2]; TILE]);
+        let (outputs, strips) =
+            (vec![Lanes::default(); TILE << k], vec![[[Lanes::default(); 64]; 2]; TILE]);
         Self { k, keys, position: 0, kernel: Kernel::best(), outputs, strips }
     }
 
     /// Fills this digit's k rows of the first `strips` strips. `visit` gets each strip's number, those
     /// rows, and the plain sum of the generators.
     #[inline(always)]
-    fn fold_digit(&mut self, digit: usize, strips: usize, mut visit: impl FnMut(usize, &mut [Lanes], Lanes)) {
+    fn fold_digit(
+        &mut self,
+        digit: usize,
+        strips: usize,
+        mut visit: impl FnMut(usize, &mut [Lanes], Lanes),
+    ) {
         let keys = &self.keys[digit << self.k..][..1 << self.k];
         for (key, output) in keys.iter().zip(self.outputs.chunks_exact_mut(TILE)) {
             if let Some(key) = key {
@@ -64,7 +70,9 @@ impl Generators {
             self.kernel.transpose(low);
             self.kernel.transpose(high);
             for lane in 0..LANES {
-                blocks.extend(low.iter().zip(&*high).map(|(low, high)| Block([low.0[lane], high.0[lane]])));
+                blocks.extend(
+                    low.iter().zip(&*high).map(|(low, high)| Block([low.0[lane], high.0[lane]])),
+                );
             }
         }
         self.position += (strips * BLOCKS_PER_STRIP) as u64;
@@ -134,7 +142,8 @@ impl Receiver {
         choices: &mut Bits,
     ) -> Result<()> {
         let generators = &mut self.0;
-        let mut message = vec![Lanes::default(); base::COUNT / generators.k * TILE.min(count / STRIP)];
+        let mut message =
+            vec![Lanes::default(); base::COUNT / generators.k * TILE.min(count / STRIP)];
         for strips in tiles(count) {
             let digits = base::COUNT / generators.k;
             let (first, others) = message[..digits * strips].split_at_mut(strips);
@@ -143,10 +152,15 @@ impl Receiver {
                 || {
                     generators.fold_digit(0, strips, |strip, _, sum| first[strip] = sum);
                     for (digit, differences) in (1..).zip(others.chunks_exact_mut(strips)) {
-                        generators.fold_digit(digit, strips, #[inline(always)] |strip, _, mut sum| {
-                            sum.add_if(&first[strip], true);
-                            differences[strip] = sum;
-                        });
+                        generators.fold_digit(
+                            digit,
+                            strips,
+                            #[inline(always)]
+                            |strip, _, mut sum| {
+                                sum.add_if(&first[strip], true);
+                                differences[strip] = sum;
+                            },
+                        );
                     }
                     generators.emit(strips, blocks);
                 },
@@ -180,9 +194,16 @@ impl Sender {
                 || {
                     generators.fold_digit(0, strips, |_, _, _| ());
                     for (digit, differences) in (1..).zip(message.chunks_exact(strips)) {
-                        generators.fold_digit(digit, strips, #[inline(always)] |strip, rows, _| {
-                            rows.iter_mut().zip(digit * k..).for_each(|(row, bit)| row.add_if(&differences[strip], offset.bit(bit)));
-                        });
+                        generators.fold_digit(
+                            digit,
+                            strips,
+                            #[inline(always)]
+                            |strip, rows, _| {
+                                rows.iter_mut().zip(digit * k..).for_each(|(row, bit)| {
+                                    row.add_if(&differences[strip], offset.bit(bit))
+                                });
+                            },
+                        );
                     }
                     generators.emit(strips, blocks);
                 },

@@ -108,7 +108,7 @@ impl Supply {
     }
 
     /// Brings the stock up to these sizes without waiting for the peer.
-    pub fn order(&mut self, stream: &mut Stream, send: usize, receive: usize) -> Result<()> {
+    fn order(&mut self, stream: &mut Stream, send: usize, receive: usize) -> Result<()> {
         let ordered = self.keys.len() + self.unread.iter().sum::<usize>();
         if send > ordered {
             self.unread.push((send - ordered).next_multiple_of(STRIP));

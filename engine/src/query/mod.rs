@@ -68,6 +68,7 @@ pub struct Query {
     filter: Option<Condition>,
     groups: Vec<Term>,
     widths: Vec<usize>,
+    required: Vec<bool>,
 }
 
 impl Query {
@@ -117,6 +118,7 @@ impl Query {
             formulas,
             filter,
             groups,
+            required: schema.columns().iter().map(|column| column.required).collect(),
             widths: schema.columns().iter().map(|column| column.domain.width()).collect(),
         };
         if query.formulas.len() * query.groups() > limits::RESULTS {
@@ -192,6 +194,7 @@ impl Query {
         let slots = Slots::new(self.groups.iter().map(|term| (term.values(), term.width())));
         Scope {
             rows: rows.max(1),
+            complete: self.required.iter().map(|&required| required && rows > 0).collect(),
             link,
             protocol: self.request.protocol,
             min_rows,

@@ -73,7 +73,7 @@ impl Query {
         terms: &Terms,
     ) -> Result<Report<Vec<Answer>>> {
         let plan = self
-            .plan(table.rows() as u64, session.link())
+            .plan(table.uploaded_rows() as u64, session.link())
             .map_err(|error| crate::Error::Unfit(error.to_string()))?;
         let texts = self
             .request
@@ -102,7 +102,7 @@ impl Query {
         table: &mut Table,
         terms: &Terms,
     ) -> Result<Vec<Answer>> {
-        let scope = self.scope(table.rows(), ctx.link(), terms.min_rows as usize);
+        let scope = self.scope(table.uploaded_rows(), ctx.link(), terms.min_rows as usize);
         let mut frame = Frame::new(ctx, &scope, table, terms.asker)?;
         let sealed = self
             .formulas

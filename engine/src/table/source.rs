@@ -43,6 +43,7 @@ pub struct Table {
     schema: Schema,
     segments: Vec<Segment>,
     rows: usize,
+    is_empty: bool,
     backing: Backing,
 }
 
@@ -68,12 +69,13 @@ impl Table {
             };
             let columns =
                 schema.columns().iter().map(|column| blank(column.domain.width())).collect();
-            return Self::in_memory(schema, columns);
+            return Self { is_empty: true, ..Self::in_memory(schema, columns) };
         }
         Self {
             schema,
             segments,
             rows,
+            is_empty: false,
             backing: Backing::Stored { store, cache: HashMap::new(), cached_bytes: 0 },
         }
     }
@@ -84,6 +86,7 @@ impl Table {
             schema,
             segments: Vec::new(),
             rows: columns[0].present.len(),
+            is_empty: false,
             backing: Backing::Memory(columns),
         }
     }
@@ -99,7 +102,7 @@ impl Table {
 
     /// The rows that were uploaded, which may be none.
     pub(crate) fn uploaded_rows(&self) -> usize {
-        self.segments.iter().map(|segment| segment.rows as usize).sum()
+        if self.is_empty { 0 } else { self.rows }
     }
 
     pub(crate) fn is_joined(&self) -> bool {

@@ -116,7 +116,11 @@ fn object(message: &MessageDescriptor, wanted: impl Fn(&FieldDescriptor) -> bool
     for choice in message.oneofs().filter(|choice| choice.fields().len() > 1) {
         let names: Vec<String> = choice.fields().map(|field| field.json_name().into()).collect();
         for name in &names {
-            let others: Map<String, Value> = names.iter().filter(|other| *other != name).map(|other| (other.clone(), false.into())).collect();
+            let others: Map<String, Value> = names
+                .iter()
+                .filter(|other| *other != name)
+                .map(|other| (other.clone(), false.into()))
+                .collect();
             object["dependentSchemas"][name] = json!({"properties": others});
         }
     }

@@ -191,12 +191,7 @@ impl std::fmt::Debug for NotPinned {
 
 impl Pins {
     fn check(&self, certificate: &CertificateDer) -> Result<(), Error> {
-        let refusal = || {
-            CertificateError::Other(rustls::OtherError(Arc::new(
-                NotPinned,
-            )))
-            .into()
-        };
+        let refusal = || CertificateError::Other(rustls::OtherError(Arc::new(NotPinned))).into();
         self.keys.contains(&public_key(certificate)?).then_some(()).ok_or_else(refusal)
     }
 }

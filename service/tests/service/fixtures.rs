@@ -1,1 +1,129 @@
+//! Databases that each release wrote, which every later one must open. A fixture holds party A's
+//! Postgres database and party B's SQLite one, on synthetic rows, and is never changed.
 
+use std::{fs, path::PathBuf};
+
+use serde_json::json;
+
+use crate::{harness::*, joins::with_sources};
+
+/// These guard nothing: they let the test read what the fixture stores under a secret and a token.
+const SECRET: &str = "the fixture's secret, which is no secret";
+const TOKEN: &str = "the-token-that-the-fixture-stores";
+const VISITS: &str = "[[column]]\nname='cost'\ntype='number'\nmin=-10\nmax=1e15\ndecimals=2\n\
+    [[column]]\nname='ward'\ntype='category'\nvalues=['east','west']\nrequired=true\n\
+    [[column]]\nname='day'\ntype='date'\nmin='2020-01-01'\nmax='2029-12-31'";
+const UPLOADS: [&str; 2] = [
+    "cost,ward,day\n-2.5,east,2024-02-29\n,west,2021-01-01\n",
+    "cost,ward,day\n1000000.25,west,\n7,west,2029-12-31\n",
+];
+
+fn fixtures() -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests", "fixtures"].iter().collect()
+}
+
+fn mixed_pair() -> Pair {
+    let mut pair = Pair::new(Some(Postgres::start()));
+    for party in [A, B] {
+        fs::write(pair.path(party, "secret"), SECRET).unwrap();
+        pair.set(party, "job_retention_days", "100000");
+    }
+    pair.set(B, "database_url", "sqlite:safestats.db");
+    pair
+}
+
+/// Runs a command with the fixture's own token.
+fn as_stored_user(pair: &Pair, party: usize, arguments: &[&str]) -> serde_json::Value {
+    let profile =
+        pair.file(format!("url = 'http://{}'\ntoken = '{TOKEN}'", pair.setting(party, "listen")));
+    pair.json(party, &[arguments, &["--profile", &profile]].concat())
+}
+
+#[test]
+#[ignore = "writes this version's fixture; run it once, when the version is released"]
+fn write_this_releases_fixture() {
+    let (mut pair, folder) = (mixed_pair(), fixtures().join(env!("CARGO_PKG_VERSION")));
+    let token = pair.file(TOKEN);
+    pair.set(A, "admin_token_file", &token).set(B, "admin_token_file", &token);
+    let mut pair = with_sources(pair.started());
+    pair.cli(A, &["join", "t", "--left", "people", "--right", "pay", "--on", "id"]).unwrap();
+    pair.create(B, "visits", VISITS).unwrap();
+    for party in [A, B] {
+        pair.cli(party, &["upload", "visits", &pair.file(UPLOADS[party]), "--request-id", "first"])
+            .unwrap();
+        as_stored_user(&pair, party, &["stat", "visits", "SUM(cost)", "--request-id", "done"]);
+    }
+    pair.policy(A, "visits", "min_rows = 1\nallow = ['SUM']\ndeny = ['SORT']");
+    as_stored_user(
+        &pair,
+        B,
+        &["stat", "visits", "MAX(day)", "--request-id", "waiting", "--no-wait"],
+    );
+    for party in [A, B] {
+        pair.signal(party, "TERM");
+        assert!(pair.exits_cleanly(party));
+    }
+
+    fs::create_dir_all(fixtures()).and_then(|()| fs::create_dir(&folder)).unwrap();
+    let dump = pair.postgres.as_ref().unwrap().client("pg_dump", &["--no-owner", "--inserts", "a"]);
+    let statements = dump
+        .lines()
+        .filter(|line| !(line.is_empty() || line.starts_with("--") || line.starts_with('\\')));
+    fs::write(folder.join("a.sql"), statements.flat_map(|line| [line, "\n"]).collect::<String>())
+        .unwrap();
+    fs::copy(pair.path(B, "safestats.db"), folder.join("b.sqlite")).unwrap();
+}
+
+#[test]
+fn every_releases_databases_open_whole() {
+    let releases: Vec<PathBuf> =
+        fs::read_dir(fixtures()).unwrap().map(|entry| entry.unwrap().path()).collect();
+    assert!(!releases.is_empty());
+    for folder in releases {
+        let pair = mixed_pair();
+        pair.postgres.as_ref().unwrap().client(
+            "psql",
+            &["--set=ON_ERROR_STOP=1", "--file", folder.join("a.sql").to_str().unwrap(), "a"],
+        );
+        fs::copy(folder.join("b.sqlite"), pair.path(B, "safestats.db")).unwrap();
+        let pair = pair.started();
+
+        let results = &pair
+            .json(A, &["stat", "visits", "VAR.P(cost)", "MIN(cost)", "MODE(ward)", "MIN(day)"])["results"];
+        assert_eq!(results[0]["number"], 222_221_333_349.263_9);
+        assert_eq!(
+            [&results[1]["number"], &results[2]["text"], &results[3]["text"]],
+            [&json!(-2.5), &json!("west"), &json!("2021-01-01")]
+        );
+        assert_eq!(pair.number(B, "SLOPE(y, x)"), 3.0);
+        pair.cli(B, &["join", "again", "--left", "people", "--right", "pay", "--on", "id"])
+            .unwrap();
+        pair.policy(A, "pay", "min_rows = 10\nallow = ['*']");
+        assert_eq!(pair.number(B, "COUNT(y)"), 10.0);
+
+        for party in [A, B] {
+            assert_eq!(
+                pair.json(
+                    party,
+                    &["upload", "visits", &pair.file(UPLOADS[party]), "--request-id", "first"]
+                )["repeated"],
+                true
+            );
+            let job = as_stored_user(
+                &pair,
+                party,
+                &["stat", "visits", "SUM(cost)", "--request-id", "done"],
+            );
+            assert_eq!(job["results"][0]["number"], 1_000_004.75);
+            assert!(pair.cli(party, &["audit"]).unwrap().contains(job["id"].as_str().unwrap()));
+        }
+        assert_eq!(pair.json(A, &["policy", "show", "visits"])["deny"], json!(["SORT"]));
+        let waiting =
+            pair.json(A, &["job", "list", "--state", "awaiting-approval"])["jobs"][0]["id"]
+                .as_str()
+                .unwrap()
+                .to_owned();
+        pair.cli(A, &["job", "approve", &waiting]).unwrap();
+        assert_eq!(pair.reaches(B, &waiting, "SUCCEEDED")["results"][0]["text"], "2029-12-31");
+    }
+}

@@ -15,13 +15,18 @@ pub fn with_sources(pair: Pair) -> Pair {
     };
     pair.create(A, "people", &schema("x")).unwrap();
     pair.create(B, "pay", &schema("y")).unwrap();
-    pair.upload(A, "people", &(0..40).fold(String::from("id,x\n"), |csv, i| csv + &format!("É{i},{i}\n")))
-        .unwrap();
+    pair.upload(
+        A,
+        "people",
+        &(0..40).fold(String::from("id,x\n"), |csv, i| csv + &format!("É{i},{i}\n")),
+    )
+    .unwrap();
     pair.upload(
         B,
         "pay",
-        &(10..30)
-            .fold(String::from("id,y\n,1\n"), |csv, i| csv + &format!(" e\u{301}{},{}\n", 2 * i, 6 * i)),
+        &(10..30).fold(String::from("id,y\n,1\n"), |csv, i| {
+            csv + &format!(" e\u{301}{},{}\n", 2 * i, 6 * i)
+        }),
     )
     .unwrap();
     pair

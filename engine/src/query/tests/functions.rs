@@ -46,6 +46,19 @@ fn the_papers_protocols_give_the_same_answers() {
 }
 
 #[test]
+fn required_columns_need_no_weights() {
+    let specs = [number("x", -4, 1 << 30, 1), number("y", 1, 1 << 25, 0)]
+        .map(|spec| ColumnSpec { required: true, ..spec });
+    for rows in [0, 9] {
+        check(
+            &specs,
+            &vec![present(sample(1, rows, 1 << 30)), present(sample(2, rows, 1 << 25))],
+            Protocol::Auto,
+        );
+    }
+}
+
+#[test]
 fn constant_tiny_and_empty_tables() {
     let top = limits::SPAN;
     let specs = [number("x", 1, top, 0), number("y", 1, 9, 0)];

@@ -31,7 +31,7 @@ impl Frame<'_, '_> {
             }));
         }
         if let [term @ Term { bins: Some(bins), .. }] = terms
-            && self.scope.folds(term)
+            && self.scope.folds(sample, term)
         {
             let column = term.unbinned();
             let (values, groups) = (column.values(), self.scope.group_count());
@@ -95,7 +95,7 @@ impl Frame<'_, '_> {
         ranks: usize,
         choose: impl FnOnce(&mut Self, &Exact) -> Result<Arith>,
     ) -> Result<Exact> {
-        let selection = self.scope.selection(term, ranks);
+        let selection = self.scope.selection(sample, term, ranks);
         let counts = if selection.is_none() {
             Some(self.counts(sample, std::slice::from_ref(term))?)
         } else {
@@ -121,7 +121,7 @@ impl Frame<'_, '_> {
 
     /// For each group, its least or greatest step.
     pub fn extreme(&mut self, sample: &Sample, term: &Term, which: Extreme) -> Result<Exact> {
-        if self.scope.selection(term, 1).is_some() {
+        if self.scope.selection(sample, term, 1).is_some() {
             return self.ranked(sample, term, 1, |frame, size| {
                 let first = Arith::zeros(size.ring(), size.len()).plus(1, frame.ctx.leads());
                 Ok(if which == Extreme::Min { first } else { size.shares() })

@@ -122,7 +122,7 @@ impl<'a> Plan<'a> {
             });
         };
         if let [term] = terms
-            && self.scope.folds(term)
+            && self.scope.folds(sample, term)
         {
             return self.counts(sample, &[term.unbinned()]);
         }
@@ -150,7 +150,7 @@ impl<'a> Plan<'a> {
         ranks: usize,
         protocol: &'static str,
     ) -> Result<(), String> {
-        if let Some(selection) = self.scope.selection(term, ranks) {
+        if let Some(selection) = self.scope.selection(sample, term, ranks) {
             self.add("order/radix-select", selection.cost(self.scope.link));
         } else {
             self.counts(sample, std::slice::from_ref(term))?;

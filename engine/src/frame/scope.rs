@@ -1,5 +1,7 @@
 //! What is public about a job, and the choices of protocol that follow from it.
 
+use std::collections::HashMap;
+
 use crate::{
     count::{Protocol, Slots, count_ring, histogram_cost},
     limits,
@@ -54,6 +56,8 @@ pub(crate) struct Scope {
     pub slots: Slots,
     /// For each column, whether it is public that no cell is missing.
     pub complete: Vec<bool>,
+    /// For a sample and a column, how many formulas its histogram would serve.
+    pub sharers: HashMap<(Sample, usize), usize>,
 }
 
 impl Term {
@@ -128,33 +132,41 @@ impl Scope {
     /// paper has no other way.
     pub fn prefers_histogram(
         &self,
+        sample: &Sample,
         term: &Term,
         then: impl FnOnce(usize) -> Cost,
         otherwise: Cost,
     ) -> bool {
         let seconds = |cost: Cost| self.link.seconds(cost);
+        let sharers = self
+            .sharers
+            .get(&(Sample { others_only: false, ..sample.clone() }, term.column))
+            .copied()
+            .unwrap_or(1);
         let cheaper = |counting| {
-            seconds(counting + then(self.group_count() * term.values())) <= seconds(otherwise)
+            seconds(counting) / sharers as f64 + seconds(then(self.group_count() * term.values()))
+                <= seconds(otherwise)
         };
         self.protocol == Protocol::Paper
             || self.counting_cost(std::slice::from_ref(term)).is_some_and(cheaper)
     }
 
     /// Whether to count a binned term by adding up the counts of its column's values.
-    pub fn folds(&self, term: &Term) -> bool {
+    pub fn folds(&self, sample: &Sample, term: &Term) -> bool {
         let direct = || {
             self.binning_cost(term)
                 + self.counting_cost(std::slice::from_ref(term)).unwrap_or_default()
         };
         term.bins.is_some()
-            && self.prefers_histogram(&term.unbinned(), |_| Cost::default(), direct())
+            && self.prefers_histogram(sample, &term.unbinned(), |_| Cost::default(), direct())
     }
 
     /// The radix selection of so many ranks of `term`, unless its histogram is cheaper.
-    pub fn selection(&self, term: &Term, ranks: usize) -> Option<Selection<'_>> {
+    pub fn selection(&self, sample: &Sample, term: &Term, ranks: usize) -> Option<Selection<'_>> {
         let selection =
             Selection { rows: self.rows, width: term.width(), slots: &self.slots, ranks };
         let testing = |cells: usize| percentile_cost(cells * ranks, self.ring());
-        (!self.prefers_histogram(term, testing, selection.cost(self.link))).then_some(selection)
+        (!self.prefers_histogram(sample, term, testing, selection.cost(self.link)))
+            .then_some(selection)
     }
 }

@@ -15,9 +15,9 @@ pub use run::{Answer, Report, Terms};
 use self::functions::Formula;
 use crate::{
     count::{Protocol, Slots},
-    frame::{Plan, Scope},
+    frame::{Plan, SEAL_BITS, Sample, Scope},
     limits,
-    link::Link,
+    link::{Cost, Link},
     stats::Listing,
     table::{Condition, Schema, Term},
 };
@@ -192,7 +192,12 @@ impl Query {
 
     fn scope(&self, rows: usize, link: Link, min_rows: usize) -> Scope {
         let slots = Slots::new(self.groups.iter().map(|term| (term.values(), term.width())));
+        let mut sharers = HashMap::new();
+        for operand in self.formulas.iter().filter_map(|formula| formula.statistic.histogram_of()) {
+            *sharers.entry((Sample::of([operand]), operand.term.column)).or_insert(0) += 1;
+        }
         Scope {
+            sharers,
             rows: rows.max(1),
             complete: self.required.iter().map(|&required| required && rows > 0).collect(),
             link,
@@ -213,7 +218,7 @@ impl Query {
                 .statistic
                 .plan(&mut plan)
                 .map_err(|cause| QueryError::Unfit(format!("{}: {cause}", shortened(text))))?;
-            plan.cost += crate::link::Cost::bits(crate::frame::SEAL_BITS) * self.groups();
+            plan.cost += Cost::bits(SEAL_BITS) * self.groups();
         }
         let bytes = link.bytes(plan.cost);
         if bytes > TRAFFIC_BYTES {

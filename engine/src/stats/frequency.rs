@@ -44,6 +44,10 @@ impl Term {
 }
 
 impl Statistic for Frequency {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.x)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         plan.counts(&Sample::of([&self.x]), std::slice::from_ref(&self.x.term))?;
         let cells = plan.scope.group_count() * self.x.term.values();
@@ -124,6 +128,10 @@ impl Rank {
 }
 
 impl Statistic for Rank {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.x)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         plan.counts(&Sample::of([&self.x]), std::slice::from_ref(&self.x.term))
     }

@@ -31,7 +31,7 @@ use crate::{
     crypto::Bits,
     error::Result,
     frame::{ExcelError, Frame, Outcome, Plan, Sealed, Value},
-    table::{Decimal, Domain},
+    table::{Decimal, Domain, Operand},
 };
 
 /// A function with its arguments.
@@ -45,6 +45,11 @@ pub(crate) trait Statistic: Send + Sync {
     /// What its result holds, in words.
     fn opens(&self) -> &'static str {
         "its value"
+    }
+
+    /// The operand whose histogram would serve it, if there is one.
+    fn histogram_of(&self) -> Option<&Operand> {
+        None
     }
 
     fn listing(&self) -> Listing {

@@ -27,6 +27,7 @@ impl Mode {
         let countable = scope.domain(std::slice::from_ref(&self.0.term)).is_some();
         (countable && scope.rows as u64 > crate::limits::SORTED_ROWS)
             || scope.prefers_histogram(
+                &Sample::of([&self.0]),
                 &self.0.term,
                 |cells| percentile_cost(3 * cells, scope.ring()),
                 sorting,
@@ -106,6 +107,10 @@ impl Mode {
 }
 
 impl Statistic for Mode {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.0)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, plan.scope);
         if self.by_histogram(scope) {

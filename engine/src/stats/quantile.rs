@@ -29,6 +29,10 @@ pub(crate) struct Nth {
 }
 
 impl Statistic for Nth {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.x)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         let protocol = if matches!(self.position, Position::Extreme(_)) {
             "order/extreme"
@@ -113,6 +117,10 @@ impl Percentile {
 }
 
 impl Statistic for Percentile {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.x)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         plan.ranks(&Sample::of([&self.x]), &self.x.term, 2, "order/interval")
     }

@@ -25,11 +25,20 @@ impl Sort {
             counting_sort_cost(scope.link, scope.protocol, cells, scope.rows)
                 + Cost::product(2) * (bits * scope.rows)
         };
-        scope.prefers_histogram(&self.0.term, placing, radix_sort_cost(scope.rows, bits, bits))
+        scope.prefers_histogram(
+            &Sample::of([&self.0]),
+            &self.0.term,
+            placing,
+            radix_sort_cost(scope.rows, bits, bits),
+        )
     }
 }
 
 impl Statistic for Sort {
+    fn histogram_of(&self) -> Option<&Operand> {
+        Some(&self.0)
+    }
+
     fn plan(&self, plan: &mut Plan) -> Result<(), String> {
         let (sample, term, scope) = (Sample::of([&self.0]), &self.0.term, plan.scope);
         plan.sortable(scope.rows)?;

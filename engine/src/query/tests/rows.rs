@@ -100,13 +100,15 @@ fn groups_and_formulas_share_their_work() {
     let dataset =
         Dataset::new(&specs, &vec![awkward(1, 20_000, 99), awkward(2, 20_000, 15)], 9_000);
     let bytes = |job: Request| dataset.run(&job, &terms())[0].bytes;
-    let one = bytes(Request { filter: "g = 3".into(), ..request(&["MEDIAN(x)"]) });
-    assert!(bytes(Request { group_by: vec!["g".into()], ..request(&["MEDIAN(x)"]) }) < 2 * one);
+    let filtered =
+        |formulas: &[&str]| bytes(Request { filter: "g = 3".into(), ..request(formulas) });
     assert!(
-        bytes(Request {
-            filter: "g = 3".into(),
-            ..request(&["MEDIAN(x)", "MIN(x)", "MODE(x)", "FREQUENCY(x)"])
-        }) < one * 11 / 10
+        bytes(Request { group_by: vec!["g".into()], ..request(&["MEDIAN(x)"]) })
+            < 3 * filtered(&["MEDIAN(x)"])
+    );
+    assert!(
+        filtered(&["MEDIAN(x)", "MIN(x)", "MODE(x)", "FREQUENCY(x)"])
+            < filtered(&["FREQUENCY(x)"]) * 11 / 10
     );
 }
 

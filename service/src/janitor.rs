@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use safestats_proto::peer::v1::PingRequest;
+use safestats_proto::{peer::v1::PingRequest, v1::JobState};
 use tokio::sync::Notify;
 use tonic::Status;
 
@@ -19,6 +19,8 @@ use crate::{
 
 const SECOND: Duration = Duration::from_secs(1);
 const DAY_MS: i64 = 86_400_000;
+/// How long a chore may take, so that a database connection gone silent cannot stop it for good.
+const CHORE_DEADLINE: Duration = Duration::from_secs(300);
 
 /// Runs the chores until the service stops.
 pub async fn run(node: Arc<Node>) {
@@ -42,7 +44,10 @@ async fn repeat<F: Future<Output = Result<(), Status>>>(
     chore: impl Fn() -> F,
 ) {
     loop {
-        if let Err(status) = chore().await {
+        let outcome = tokio::time::timeout(CHORE_DEADLINE, chore()).await;
+        if let Err(status) =
+            outcome.unwrap_or_else(|_| Err(Status::deadline_exceeded("it stalled")))
+        {
             tracing::debug!(
                 chore = name,
                 error = status.message(),
@@ -66,10 +71,13 @@ async fn clear_abandoned(node: &Node) -> Result<(), Status> {
 }
 
 async fn expire_jobs(node: &Node) -> Result<(), Status> {
-    let bytes = node
-        .store
-        .expire_jobs(now_ms() - i64::from(node.config.job_retention_days) * DAY_MS)
-        .await?;
+    let days = node.config.job_retention_days;
+    let long_ago = now_ms() - i64::from(days) * DAY_MS;
+    for job in node.store.forsaken_jobs(long_ago).await? {
+        let reason = format!("its asker has said nothing of it for {days} days");
+        node.store.end_job(&job, JobState::Failed, &reason, Event::SERVICE).await?;
+    }
+    let bytes = node.store.expire_jobs(long_ago).await?;
     node.job_bytes.store(bytes, Ordering::Relaxed);
     Ok(())
 }

@@ -9,6 +9,7 @@ mod janitor;
 mod jobs;
 mod node;
 mod notices;
+mod pair;
 mod peer;
 mod policy;
 mod secret;

@@ -39,7 +39,9 @@ pub async fn apply(node: &Node, notice: Notice) -> Result<(), Status> {
     let store = &node.store;
     match notice.decision {
         Some(Decision::UploadCommitted(upload)) => store.commit_staged(&upload).await?,
-        Some(Decision::UploadAborted(id)) => store.drop_staged(&id).await?,
+        Some(Decision::UploadAborted(id)) if crate::secret::is_id(&id) => {
+            store.drop_staged(&id).await?
+        }
         Some(Decision::DatasetDeleted(id)) if crate::secret::is_id(&id) => {
             _ = store.delete_dataset(&id, Event::PEER).await?
         }

@@ -9,12 +9,11 @@ use tonic::transport::server::TcpIncoming;
 
 use crate::{
     api,
-    config::{Config, Profile, is_given, read_secret},
+    config::{Config, is_given, read_secret},
     janitor, jobs,
     node::Node,
     notices, peer,
     secret::token_hash,
-    setup,
     store::{Event, Store, StoreError},
 };
 
@@ -141,7 +140,7 @@ impl Server {
     }
 
     /// Waits until the peer answers.
-    async fn meet_peer(&self) -> Result<()> {
+    pub async fn meet_peer(&self) -> Result<()> {
         self.node.peer.call(|mut peer| async move { peer.ping(PingRequest {}).await }).await?;
         Ok(())
     }
@@ -170,45 +169,5 @@ impl Server {
 async fn logged<E: std::fmt::Display>(serving: impl Future<Output = Result<(), E>>) {
     if let Err(error) = serving.await {
         tracing::error!(%error, "a listener stopped");
-    }
-}
-
-/// Both organisations' services in this process.
-pub struct Pair([Server; 2]);
-
-impl Pair {
-    pub async fn start([a, b]: [Config; 2]) -> Result<Self> {
-        let (a, b) = tokio::try_join!(Server::start(a), Server::start(b))?;
-        tokio::try_join!(a.meet_peer(), b.meet_peer())?;
-        Ok(Self([a, b]))
-    }
-
-    pub async fn stop(self) {
-        let [a, b] = self.0;
-        tokio::join!(a.stop(), b.stop());
-    }
-}
-
-/// A pair on loopback whose files go when it does.
-pub struct TemporaryPair {
-    pair: Pair,
-    profiles: [Profile; 2],
-    _folder: tempfile::TempDir,
-}
-
-impl TemporaryPair {
-    pub async fn start() -> Result<Self> {
-        let folder = tempfile::Builder::new().prefix("safestats-").tempdir()?;
-        let [a, b] = setup::local(folder.path(), [None, None])?;
-        let pair = Pair::start([a.config()?, b.config()?]).await?;
-        Ok(Self { pair, profiles: [a.profile()?, b.profile()?], _folder: folder })
-    }
-
-    pub fn profiles(&self) -> &[Profile; 2] {
-        &self.profiles
-    }
-
-    pub async fn stop(self) {
-        self.pair.stop().await;
     }
 }

@@ -25,7 +25,7 @@ const QUIET_PORTS: std::ops::Range<u16> = 10_000..32_000;
 pub struct Folder(pub PathBuf);
 
 /// Creates a file that only its owner can read. It never replaces one.
-pub fn write_private(path: &Path, text: &str) -> Result<()> {
+fn write_private(path: &Path, text: &str) -> Result<()> {
     let file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(path);
     file.and_then(|mut file| file.write_all(text.as_bytes()))
         .with_context(|| format!("cannot create {}", path.display()))

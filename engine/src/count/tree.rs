@@ -12,7 +12,7 @@
 
 use super::doubling::{mux_cost, spread};
 use crate::{
-    crypto::{Bits, Block, vectorised},
+    crypto::{Bits, Block, CircularHash, vectorised},
     error::Result,
     gates::{Arith, Ctx, bits_for, negate_if, sign_of_difference},
     link::{Cost, Link},
@@ -109,10 +109,12 @@ pub(crate) fn scatter(
         sums += &if leaves == 1 {
             vectors.column_sums(leaf_width)
         } else {
-            let level = grow(ctx, &index[low..], leaves)?;
+            // A key for each batch, so that a guess at the offset is tested against one batch alone.
+            let hash = CircularHash::new(ctx.common_coins().block());
+            let level = grow(ctx, &hash, &index[low..], leaves)?;
             match shape.ring {
-                ..=PACKED_RING => harvest::<Packed>(ctx, &level, vectors)?,
-                _ => harvest::<Arith>(ctx, &level, vectors)?,
+                ..=PACKED_RING => harvest::<Packed>(ctx, &hash, &level, vectors)?,
+                _ => harvest::<Arith>(ctx, &hash, &level, vectors)?,
             }
         };
     }
@@ -161,7 +163,7 @@ fn children(parents: &[Block], hashes: &[Block], correction: Block, children: &m
 }
 
 /// Grows the trees down to `leaves` leaves each, from the top bit of `index`.
-fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
+fn grow(ctx: &mut Ctx, hash: &CircularHash, index: &[Bits], leaves: usize) -> Result<Level> {
     let rows = index[0].len();
     // The trees' offset is the XOR of the two OT offsets, with its low bit made 1. So unhashed OTs
     // already share "goes left" times the offset, which is the secret part of a correction word.
@@ -186,7 +188,7 @@ fn grow(ctx: &mut Ctx, index: &[Bits], leaves: usize) -> Result<Level> {
                     #[inline(always)]
                     |first, nodes| {
                         parents.extend_from_slice(nodes);
-                        let hashed = ctx.tree_hash().hash(nodes, 1, &mut hashes);
+                        let hashed = hash.hash(nodes, 1, &mut hashes);
                         for (correction, row) in
                             corrections[first..].iter_mut().zip(hashed.chunks_exact(level.width))
                         {
@@ -303,7 +305,12 @@ impl Tally for Arith {
 /// A party's share of a leaf is its hash, plus the row's correction if the leaf's low bit is set;
 /// party one negates it. Equal leaves cancel. In the other, the correction counts with a sign that
 /// would betray the leaf, so it is applied under secrecy.
-fn harvest<T: Tally>(ctx: &mut Ctx, level: &Level, vectors: Arith) -> Result<Arith> {
+fn harvest<T: Tally>(
+    ctx: &mut Ctx,
+    hash: &CircularHash,
+    level: &Level,
+    vectors: Arith,
+) -> Result<Arith> {
     let (rows, leaves, ring) = (level.corrections.len(), level.width, vectors.ring());
     let width = vectors.len() / rows;
     let each = T::blocks(ring, width);
@@ -317,7 +324,7 @@ fn harvest<T: Tally>(ctx: &mut Ctx, level: &Level, vectors: Arith) -> Result<Ari
                 |first, nodes| {
                     low_bits.extend(nodes.iter().map(|leaf| u8::from(leaf.bit(0))));
                     hashed.clear();
-                    ctx.tree_hash().hash(nodes, each, &mut hashed);
+                    hash.hash(nodes, each, &mut hashed);
                     for (row, hashes) in hashed.chunks_exact(leaves * each).enumerate() {
                         by_leaf.add(0, hashes);
                         by_row.add_all((first + row) * each, each, hashes);

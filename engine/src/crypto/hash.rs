@@ -13,7 +13,8 @@ const RUN: u64 = 4096;
 /// A tweak's high bits choose the cipher's key, and the whole tweak is added to the input. A query
 /// to the cipher can then help against the few thousand hashes under its key, and no others, which
 /// is the argument of Guo, Katz, Wang, Weng and Yu (CRYPTO 2020). It needs inputs that are
-/// pseudorandom and unrelated to each other, as OT keys and seeds are.
+/// pseudorandom and unrelated to each other, as OT keys and seeds are. GGM trees all use the same
+/// low tweaks, so their nodes share one key and do not get that margin.
 pub(crate) struct TweakedHash {
     keys: Aes,
 }

@@ -3,18 +3,22 @@
 
 mod counts;
 mod plan;
+mod products;
 mod scope;
 mod seal;
 mod sums;
 mod support;
+mod variable;
 
 use std::{collections::HashMap, ops::Range, rc::Rc};
 
 pub(crate) use plan::Plan;
+pub(crate) use products::weighted_sums;
 pub(crate) use scope::{Sample, Scope};
 pub use seal::{ExcelError, Outcome, Value};
 pub(crate) use seal::{Fields, Finisher, SEAL_BITS, Sealed};
-pub(crate) use sums::{Monomial, Variable, weighted_sums};
+pub(crate) use sums::Monomial;
+pub(crate) use variable::Variable;
 
 use crate::{
     crypto::Bits,

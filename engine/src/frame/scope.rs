@@ -60,17 +60,6 @@ pub(crate) struct Scope {
     pub sharers: HashMap<(Sample, usize), usize>,
 }
 
-impl Term {
-    /// The number of its values, which saturates for a wide column.
-    pub fn values(&self) -> usize {
-        (self.domain().span() as usize).saturating_add(1)
-    }
-
-    pub fn width(&self) -> usize {
-        self.domain().width()
-    }
-}
-
 impl Scope {
     pub fn group_count(&self) -> usize {
         self.slots.groups()

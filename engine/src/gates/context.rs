@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, ops::Range};
 
 use super::garbled::Garbling;
 use crate::{
-    crypto::{Bits, Block, CircularHash, GateHash, Prg, TweakedHash},
+    crypto::{Bits, Block, GateHash, Prg, TweakedHash},
     error::{Error, Result},
     link::{Channel, Link, Party, Stream, Traffic},
     ot::{Ots, Supply},
@@ -31,7 +31,6 @@ pub struct Session {
     common: Prg,
     ot_hash: TweakedHash,
     gate_hash: GateHash,
-    tree_hash: CircularHash,
     pub(super) garbling: Garbling,
 }
 
@@ -62,7 +61,6 @@ impl Session {
             common: Prg::new(key("safestats common coins")),
             ot_hash: TweakedHash::new(key("safestats OT hash")),
             gate_hash: GateHash::new(key("safestats garbled gate hash")),
-            tree_hash: CircularHash::new(key("safestats half-tree hash")),
         })
     }
 
@@ -144,10 +142,6 @@ impl Ctx<'_> {
 
     pub(super) fn gate_hash(&self) -> &GateHash {
         &self.session.gate_hash
-    }
-
-    pub fn tree_hash(&self) -> &CircularHash {
-        &self.session.tree_hash
     }
 
     pub fn ot_offset(&self) -> Block {

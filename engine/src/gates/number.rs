@@ -70,7 +70,7 @@ impl Circuit<'_, '_> {
     }
 
     /// `a - b` if `subtract` is set, else `a + b`, modulo their common width.
-    pub fn add_or_subtract(&mut self, a: &[Wire], b: &[Wire], subtract: Wire) -> Vec<Wire> {
+    fn add_or_subtract(&mut self, a: &[Wire], b: &[Wire], subtract: Wire) -> Vec<Wire> {
         let b: Vec<Wire> = b.iter().map(|&wire| self.xor(wire, subtract)).collect();
         self.add_wires(a, &b, subtract)
     }

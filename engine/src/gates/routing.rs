@@ -12,7 +12,7 @@ pub(super) fn strides(len: usize) -> Vec<usize> {
 }
 
 /// The lower position of each switch in a layer.
-pub(super) fn switches(len: usize, stride: usize) -> impl Iterator<Item = usize> + Clone {
+fn switches(len: usize, stride: usize) -> impl Iterator<Item = usize> + Clone {
     (0..len - stride).step_by(2 * stride).flat_map(move |run| run..(run + stride).min(len - stride))
 }
 

@@ -7,7 +7,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::{Categories, Decimal};
 
 /// Bits of a key's hash.
-pub(crate) const KEY_BITS: usize = 128;
+const KEY_BITS: usize = 128;
 
 /// The values of a column.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -32,6 +32,15 @@ impl Term {
         self.bins.as_ref().map_or(&self.source, |bins| &bins.labels)
     }
 
+    /// The number of its values, which saturates for a wide column.
+    pub fn values(&self) -> usize {
+        (self.domain().span() as usize).saturating_add(1)
+    }
+
+    pub fn width(&self) -> usize {
+        self.domain().width()
+    }
+
     /// The column as it is stored.
     pub fn unbinned(&self) -> Self {
         Self { bins: None, ..self.clone() }

@@ -19,8 +19,8 @@ CREATE TABLE datasets (
     created_ms BIGINT NOT NULL
 );
 
--- So that a late message cannot bring a dataset back.
-CREATE TABLE deleted_datasets (id TEXT PRIMARY KEY);
+-- Ids of deleted datasets and aborted uploads, so that a late message cannot bring one back.
+CREATE TABLE tombstones (id TEXT PRIMARY KEY);
 
 -- origin: own, peer or joined. state: writing, staged or committed.
 CREATE TABLE uploads (
@@ -68,6 +68,7 @@ CREATE TABLE jobs (
     due_ms BIGINT NOT NULL DEFAULT 0,
     attempts BIGINT NOT NULL DEFAULT 0,
     failing_since_ms BIGINT NOT NULL DEFAULT 0,
+    heard_ms BIGINT NOT NULL DEFAULT 0,
     permille BIGINT NOT NULL DEFAULT 0,
     created_ms BIGINT NOT NULL,
     ended_ms BIGINT NOT NULL DEFAULT 0,

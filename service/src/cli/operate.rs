@@ -18,7 +18,8 @@ use toml::Value;
 use super::output;
 use crate::{
     config::{Config, LogFormat},
-    server::{Pair, Server},
+    pair::Pair,
+    server::Server,
     setup::{self, Folder},
     telemetry::Telemetry,
 };

@@ -173,7 +173,11 @@ pub async fn delete(
     name: &str,
     actor: &str,
 ) -> Result<v1::DeleteDatasetResponse, Status> {
-    let deleted = node.store.delete_dataset(&named(node, name).await?.id, actor).await?;
+    let id = match node.store.dataset_id(&wire::clipped(name, 200)).await? {
+        Some(id) => id,
+        None => named(node, name).await?.id,
+    };
+    let deleted = node.store.delete_dataset(&id, actor).await?;
     node.wake_all();
     Ok(v1::DeleteDatasetResponse { deleted, peer_pending: !notices::delivered_soon(node).await })
 }

@@ -76,16 +76,26 @@ impl Keeper {
                 tokio::time::sleep(period).await;
                 let permille = self.bytes.load(Ordering::Relaxed).saturating_mul(1000)
                     / self.expected_bytes.load(Ordering::Relaxed).max(1);
-                match node
-                    .store
-                    .renew_job(&self.lease, after(node.config.lease()), permille.min(990) as u32)
-                    .await
-                {
-                    Ok(true) => renewed = Instant::now(),
-                    Ok(false) => break,
-                    Err(_) => continue,
+                let renewal = async {
+                    let held = node
+                        .store
+                        .renew_job(
+                            &self.lease,
+                            after(node.config.lease()),
+                            permille.min(990) as u32,
+                        )
+                        .await;
+                    if matches!(held, Ok(true)) {
+                        let _ =
+                            node.store.renew_upload(upload, after(2 * node.config.lease())).await;
+                    }
+                    held
+                };
+                match tokio::time::timeout(node.config.lease(), renewal).await {
+                    Ok(Ok(true)) => renewed = Instant::now(),
+                    Ok(Ok(false)) => break,
+                    _ => {}
                 }
-                let _ = node.store.renew_upload(upload, after(2 * node.config.lease())).await;
             }
             self.stop.cancel();
             std::future::pending().await

@@ -20,7 +20,7 @@ use crate::{
 
 /// How often a job that awaits approval is offered again, which finds a changed policy or a peer
 /// that has lost the job.
-pub(super) const OFFER_PERIOD: Duration = Duration::from_secs(20);
+const OFFER_PERIOD: Duration = Duration::from_secs(20);
 
 pub(super) fn check_storage(node: &Node) -> Result<(), Status> {
     match node.job_bytes.load(Ordering::Relaxed) <= node.config.max_stored_bytes() {
@@ -67,10 +67,9 @@ pub async fn offer_again(node: &Node) -> Result<(), Status> {
 
 /// Records the peer's job if it is new, and says whether this organisation consents to it.
 pub async fn consider(node: &Node, offer: &Offer) -> Result<Consent, Status> {
-    Ok(judge(node, offer)
-        .await?
-        .err()
-        .unwrap_or(Consent { state: JobState::Queued.into(), reason: String::new() }))
+    let refusal = judge(node, offer).await?.err();
+    node.store.heard_of_job(&offer.job_id).await?;
+    Ok(refusal.unwrap_or(Consent { state: JobState::Queued.into(), reason: String::new() }))
 }
 
 /// The same, with the work to do if it does.

@@ -114,6 +114,7 @@ impl Worker {
             link_rtt_us: node.config.link_rtt_us(),
             link_mbit: node.config.link_mbit,
             traceparent: telemetry::traceparent(),
+            fence: keeper.lease.fence,
         };
         let (connection, ready) = match keeper.unless_stopped(self.handshake(&start)).await? {
             (connection, Ok(ready)) => (connection, ready),
@@ -194,7 +195,12 @@ async fn conclude(
     let failing_ms = now_ms() - lease.failing_since_ms;
     let in_time =
         failing_ms < 1000 * i64::from(node.config.retry_seconds) && lease.attempts < ATTEMPTS;
-    if failure.retry && (in_time || node.stopping.is_cancelled()) {
+    let stopping = node.stopping.is_cancelled();
+    // Time spent stopped, or queued after an attempt that began, is not the peer's absence.
+    if began || stopping {
+        lease.failing_since_ms = 0;
+    }
+    if failure.retry && (in_time || stopping) {
         Ok(node
             .store
             .requeue_job(

@@ -61,10 +61,15 @@ async fn admit(node: &Node, start: &Start) -> Result<Result<(Work, Keeper), Cons
         Ok(work) => work,
         Err(consent) => return Ok(Err(consent)),
     };
-    let lease = node.store.follow_job(&offer.job_id, after(node.config.lease())).await?;
+    let lease =
+        node.store.follow_job(&offer.job_id, start.fence, after(node.config.lease())).await?;
     Ok(Ok((
         work,
-        Keeper::new(node, lease.ok_or_else(|| Failure::passing("the job has just ended"))?),
+        Keeper::new(
+            node,
+            lease
+                .ok_or_else(|| Failure::passing("the job has ended, or a later attempt has it"))?,
+        ),
     )))
 }
 

@@ -11,6 +11,7 @@ use crate::{
     datasets::{self, Pinned},
     node::Node,
     policy::{Policy, Uses, Verdict},
+    store::UploadOrigin,
     wire,
 };
 
@@ -128,8 +129,20 @@ impl Work {
                 "the policy of {} denies {what}",
                 node.config.organisation()
             )),
+            // The bit that such a join opens can be about one person, which `min_rows` forbids.
+            Verdict::Allowed if self.compares_both_sides_keys() && self.policy.min_rows > 1 => {
+                Verdict::NeedsApproval
+            }
             verdict => verdict,
         }
+    }
+
+    /// Whether a repeated left key could be one that both organisations have.
+    fn compares_both_sides_keys(&self) -> bool {
+        let has = |origin| self.datasets[0].uploads.iter().any(|upload| upload.origin == origin);
+        matches!(&self.task, Task::Join(_, request) if matches!(request.method, Some(Method::On(_))))
+            && has(UploadOrigin::Own)
+            && has(UploadOrigin::Peer)
     }
 
     /// Exactly what the job opens and to whom, as told at this side.
@@ -143,7 +156,9 @@ impl Work {
                 };
                 query.opens().into_iter().map(|line| format!("{line}; opened to {whom}")).collect()
             }
-            Task::Join(_, request) if matches!(request.method, Some(Method::On(_))) => {
+            Task::Join(..) if self.compares_both_sides_keys() => vec![
+"whether any key is repeated in the left dataset, and so whether the two organisations' rows in it have a key in common; opened to both organisations".into()],
+Task::Join(_, request) if matches!(request.method, Some(Method::On(_))) => {
                 vec![
                     "whether any key is repeated in the left dataset; opened to both organisations"
                         .into(),

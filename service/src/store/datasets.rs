@@ -50,22 +50,61 @@ fn dataset(row: &AnyRow) -> Result<DatasetRow> {
     })
 }
 
-/// Holds a dataset still until the transaction ends.
+/// Holds a dataset still until the transaction ends. Datasets are locked before jobs, and sources
+/// before what was joined from them, so that no two transactions wait for each other.
 pub(super) async fn lock(tx: &mut Tx, id: &str) -> Result<()> {
-    let exists =
-        sql::changed(sql!("UPDATE datasets SET active = active WHERE id = $1", id), &mut **tx)
-            .await?;
-    exists.then_some(()).ok_or(StoreError::Gone("the dataset has been deleted"))
+    lock_if_there(tx, id)
+        .await?
+        .then_some(())
+        .ok_or(StoreError::Gone("the dataset has been deleted"))
+}
+
+pub(super) async fn lock_if_there(tx: &mut Tx, id: &str) -> Result<bool> {
+    sql::changed(sql!("UPDATE datasets SET active = active WHERE id = $1", id), &mut **tx).await
+}
+
+/// Locks several in one order, whatever order they were named in.
+pub(super) async fn lock_all(tx: &mut Tx, mut ids: Vec<&str>) -> Result<()> {
+    ids.sort_unstable();
+    for id in ids {
+        lock(tx, id).await?;
+    }
+    Ok(())
+}
+
+/// Remembers that a dataset or an upload is gone for good.
+pub(super) async fn bury(tx: &mut Tx, id: &str) -> Result<()> {
+    sql::changed(
+        sql!("INSERT INTO tombstones (id) VALUES ($1) ON CONFLICT DO NOTHING", id),
+        &mut **tx,
+    )
+    .await
+    .map(drop)
+}
+
+pub(super) async fn is_buried(
+    database: impl sqlx::Executor<'_, Database = sqlx::Any>,
+    id: &str,
+) -> Result<bool> {
+    Ok(sql::number(sql!("SELECT COUNT(*) FROM tombstones WHERE id = $1", id), database).await? > 0)
 }
 
 /// Removes a dataset's rows and shares for good, and fails the jobs that still need them.
-pub(super) async fn remove(tx: &mut Tx, id: &str) -> Result<()> {
+async fn remove(tx: &mut Tx, id: &str) -> Result<()> {
     sql!("DELETE FROM datasets WHERE id = $1", id).execute(&mut **tx).await?;
-    sql!("INSERT INTO deleted_datasets (id) VALUES ($1) ON CONFLICT DO NOTHING", id)
-        .execute(&mut **tx)
-        .await?;
-    let fail = "UPDATE jobs SET state = $1, reason = 'its dataset was deleted', ended_ms = $2 WHERE state < $3 AND $4 IN (dataset_id, second_dataset_id)";
-    sql!(fail, JobState::Failed, now_ms(), JobState::Succeeded, id).execute(&mut **tx).await?;
+    bury(tx, id).await?;
+    let fail = "UPDATE jobs SET state = $1, reason = $2, ended_ms = $3 WHERE state < $4 AND $5 IN (dataset_id, second_dataset_id) RETURNING id";
+    let detail = "its dataset was deleted";
+    for job in sql::texts(
+        sql!(fail, JobState::Failed, detail, now_ms(), JobState::Succeeded, id),
+        &mut **tx,
+    )
+    .await?
+    {
+        Event { actor: Event::SERVICE, action: "job.fail", subject: &job, detail }
+            .record(&mut **tx)
+            .await?;
+    }
     Ok(())
 }
 
@@ -79,16 +118,8 @@ impl Store {
         max_datasets: u32,
     ) -> Result<DatasetRow> {
         let mut tx = self.begin().await?;
-        for source in new.sources.iter().flatten() {
-            lock(&mut tx, source).await?;
-        }
-        if sql::number(
-            sql!("SELECT COUNT(*) FROM deleted_datasets WHERE id = $1", new.id),
-            &mut *tx,
-        )
-        .await?
-            > 0
-        {
+        lock_all(&mut tx, new.sources.into_iter().flatten().collect()).await?;
+        if is_buried(&mut *tx, new.id).await? {
             return Err(StoreError::Gone("the dataset has been deleted"));
         }
         if sql::number(sql!("SELECT COUNT(*) FROM datasets WHERE name <> $1", new.name), &mut *tx)
@@ -154,10 +185,18 @@ impl Store {
             .transpose()
     }
 
+    /// The id alone, which a dataset whose schema is damaged still has.
+    pub async fn dataset_id(&self, name: &str) -> Result<Option<String>> {
+        Ok(sql::texts(
+            sql!("SELECT id FROM datasets WHERE name = $1 AND active = 1", name),
+            &self.pool,
+        )
+        .await?
+        .pop())
+    }
+
     pub async fn was_deleted(&self, id: &str) -> Result<bool> {
-        Ok(sql::number(sql!("SELECT COUNT(*) FROM deleted_datasets WHERE id = $1", id), &self.pool)
-            .await?
-            > 0)
+        is_buried(&self.pool, id).await
     }
 
     /// The names of the active datasets after this one.
@@ -173,10 +212,13 @@ impl Store {
     /// doing, the peer will be told.
     pub async fn delete_dataset(&self, id: &str, actor: &str) -> Result<Vec<String>> {
         let (mut tx, mut names) = (self.begin().await?, Vec::new());
-        sql!("UPDATE datasets SET active = active WHERE id = $1", id).execute(&mut *tx).await?;
+        lock_if_there(&mut tx, id).await?;
         let doomed = sql!(select!("WHERE $1 IN (id, left_id, right_id) ORDER BY created_ms"), id)
             .fetch_all(&mut *tx)
             .await?;
+        for row in &doomed {
+            lock_if_there(&mut tx, &row.try_get::<String, _>(0)?).await?;
+        }
         // Not decoded, so that a dataset whose schema is damaged can still be deleted.
         for row in doomed {
             let (doomed_id, name): (String, String) = (row.try_get(0)?, row.try_get(1)?);

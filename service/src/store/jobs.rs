@@ -7,7 +7,7 @@ use safestats_proto::{
 };
 use sqlx::{Row, any::AnyRow};
 
-use super::{Event, Result, Store, StoreError, Tx, now_ms, outbox, sql};
+use super::{Event, Result, Store, StoreError, Tx, datasets, now_ms, outbox, sql};
 
 pub fn has_ended(state: JobState) -> bool {
     state >= JobState::Succeeded
@@ -75,7 +75,7 @@ fn job(row: &AnyRow) -> Result<JobRow> {
 }
 
 /// The audit log's name for a job's end.
-pub(super) fn ending_action(state: JobState) -> &'static str {
+fn ending_action(state: JobState) -> &'static str {
     match state {
         JobState::Succeeded => "job.succeed",
         JobState::Rejected => "job.reject",
@@ -113,6 +113,9 @@ impl Store {
     /// Records a job, unless its id or its request id is taken. Returns whether it was new.
     pub async fn add_job(&self, new: NewJob<'_>) -> Result<bool> {
         let mut tx = self.begin().await?;
+        // A deletion then either comes first, or finds this job and fails it.
+        let ids = new.offer.versions.iter().map(|version| version.dataset_id.as_str());
+        datasets::lock_all(&mut tx, ids.collect()).await?;
         let pending = sql::number(
             sql!(
                 "SELECT COUNT(*) FROM jobs WHERE state < $1 AND token_id = $2",

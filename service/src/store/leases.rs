@@ -13,7 +13,7 @@ use super::{Event, Result, Store, datasets, jobs::announce_end, now_ms, sql, upl
 #[derive(Clone)]
 pub struct Lease {
     pub job_id: String,
-    fence: i64,
+    pub fence: i64,
     /// Attempts that began and did not finish.
     pub attempts: u32,
     /// Since when attempts have failed to begin, or 0.
@@ -65,11 +65,11 @@ impl Store {
     }
 
     /// Takes the peer's job, whose asker has begun an attempt. That may follow a success whose last
-    /// message was lost.
-    pub async fn follow_job(&self, id: &str, until_ms: i64) -> Result<Option<Lease>> {
-        let update = "UPDATE jobs SET state = $1, fence = fence + 1, due_ms = $2, permille = 0, ended_ms = 0 WHERE id = $3 AND token_id = '' AND state <= $4 \
+    /// message was lost. The fence is the asker's, so a stale attempt takes nothing.
+    pub async fn follow_job(&self, id: &str, fence: i64, until_ms: i64) -> Result<Option<Lease>> {
+        let update = "UPDATE jobs SET state = $1, fence = $5, due_ms = $2, permille = 0, ended_ms = 0, heard_ms = $6 WHERE id = $3 AND token_id = '' AND state <= $4 AND fence < $5 \
             RETURNING id, fence, attempts, failing_since_ms";
-        sql!(update, JobState::Running, until_ms, id, JobState::Succeeded)
+        sql!(update, JobState::Running, until_ms, id, JobState::Succeeded, fence, now_ms())
             .fetch_all(&self.pool)
             .await?
             .pop()
@@ -163,11 +163,7 @@ impl Store {
             .await?;
         }
         match finish.joined {
-            Some(upload) if staging => {
-                _ = sql!("UPDATE uploads SET state = 'staged' WHERE id = $1", upload)
-                    .execute(&mut *tx)
-                    .await?
-            }
+            Some(upload) if staging => uploads::stage_output(&mut tx, upload).await?,
             Some(upload) => {
                 uploads::decide(&mut tx, upload, 1).await?;
                 uploads::complete_join(&mut tx, id).await?;
@@ -190,6 +186,19 @@ impl Store {
         sql::changed(sql!(update, JobState::Queued, JobState::Running, now_ms()), &self.pool)
             .await
             .map(drop)
+    }
+
+    /// Notes that the peer still wants its job.
+    pub async fn heard_of_job(&self, id: &str) -> Result<()> {
+        sql::changed(sql!("UPDATE jobs SET heard_ms = $1 WHERE id = $2", now_ms(), id), &self.pool)
+            .await
+            .map(drop)
+    }
+
+    /// The peer's waiting jobs, of which it has said nothing since `since_ms`.
+    pub async fn forsaken_jobs(&self, since_ms: i64) -> Result<Vec<String>> {
+        let select = "SELECT id FROM jobs WHERE state < $1 AND token_id = '' AND created_ms < $2 AND heard_ms < $2";
+        sql::texts(sql!(select, JobState::Running, since_ms), &self.pool).await
     }
 
     /// Own jobs that await approval and are due to be offered again, which they next are at `due_ms`.

@@ -24,7 +24,7 @@ async fn add_dataset(store: &Store, id: &str, name: &str) -> Result<DatasetRow> 
         .await
 }
 
-async fn add_job(store: &Store, id: &str) {
+async fn add_job(store: &Store, id: &str, token_id: &str) {
     let offer = Offer {
         job_id: id.into(),
         versions: vec![Version { dataset_id: "d".into(), ..Default::default() }],
@@ -37,7 +37,7 @@ async fn add_job(store: &Store, id: &str) {
     let job = NewJob {
         offer: &offer,
         description,
-        token_id: "token",
+        token_id,
         request_id: None,
         state: JobState::Queued,
         reason: "",
@@ -102,7 +102,7 @@ async fn an_abandoned_upload_cannot_go_on(store: &Store) {
 }
 
 async fn a_lost_lease_is_fenced_off(store: &Store) {
-    add_job(store, "job").await;
+    add_job(store, "job", "token").await;
     let (old, new) = (
         store.claim_job(0).await.unwrap().unwrap(),
         store.claim_job(LATER).await.unwrap().unwrap(),
@@ -120,9 +120,27 @@ async fn a_lost_lease_is_fenced_off(store: &Store) {
     assert_eq!(store.sealed_results("job").await.unwrap(), Some(vec![2]));
 }
 
+async fn the_peers_late_messages_change_nothing(store: &Store) {
+    store.drop_staged("overtaken").await.unwrap();
+    assert!(matches!(
+        store.stage_seed("overtaken", "d", 1, &Seed([9; 32].into())).await,
+        Err(StoreError::Gone(_))
+    ));
+
+    add_job(store, "theirs", "").await;
+    assert!(store.forsaken_jobs(now_ms() - 60_000).await.unwrap().is_empty());
+    assert_eq!(store.forsaken_jobs(LATER).await.unwrap(), ["theirs"]);
+    let lease = store.follow_job("theirs", 2, LATER).await.unwrap().unwrap();
+    let cost = v1::Cost::default();
+    let finish = Finish { cost: &cost, sealed: None, joined: None, asked_here: false };
+    assert!(store.finish_job(&lease, finish).await.unwrap());
+    assert!(store.follow_job("theirs", 1, LATER).await.unwrap().is_none());
+    assert_eq!(store.job("theirs").await.unwrap().unwrap().job.state(), JobState::Succeeded);
+}
+
 async fn each_job_is_claimed_once(store: &Store) {
     for id in 0..20 {
-        add_job(store, &id.to_string()).await;
+        add_job(store, &id.to_string(), "token").await;
     }
     let claim = |store: Store| async move {
         store.claim_job(LATER).await.unwrap().map(|lease| lease.job_id)
@@ -151,6 +169,7 @@ async fn check(store: Store) {
     uploads_count_only_once_committed(&store).await;
     an_abandoned_upload_cannot_go_on(&store).await;
     a_lost_lease_is_fenced_off(&store).await;
+    the_peers_late_messages_change_nothing(&store).await;
     each_job_is_claimed_once(&store).await;
     a_deleted_dataset_stays_deleted(&store).await;
 }

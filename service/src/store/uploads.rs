@@ -120,6 +120,15 @@ pub(super) async fn decide(tx: &mut Tx, id: &str, place: u64) -> Result<()> {
     outbox::post(tx, Decision::UploadCommitted(UploadRef { id: id.into(), position: place })).await
 }
 
+/// Holds a join's output until its asker decides.
+pub(super) async fn stage_output(tx: &mut Tx, id: &str) -> Result<()> {
+    let update = "UPDATE uploads SET state = 'staged' WHERE id = $1 AND state = 'writing'";
+    let staged = sql::changed(sql!(update, id), &mut **tx).await?;
+    staged
+        .then_some(())
+        .ok_or(StoreError::Gone("the join stalled for so long that it was given up"))
+}
+
 /// Activates a joined dataset whose output has been committed, and drops other attempts' outputs.
 pub(super) async fn complete_join(tx: &mut Tx, dataset_id: &str) -> Result<()> {
     sql!("UPDATE datasets SET active = 1 WHERE id = $1", dataset_id).execute(&mut **tx).await?;
@@ -169,6 +178,9 @@ impl Store {
     ) -> Result<u64> {
         let mut tx = self.begin().await?;
         datasets::lock(&mut tx, dataset_id).await?;
+        if datasets::is_buried(&mut *tx, id).await? {
+            return Err(StoreError::Gone("the upload has been given up"));
+        }
         let insert = "INSERT INTO uploads (id, dataset_id, origin, state, row_count, seed, checksum) VALUES ($1, $2, 'peer', 'staged', $3, $4, $5) ON CONFLICT DO NOTHING";
         sql!(insert, id, dataset_id, rows, &seed.0[..], seed_checksum(id, rows, &*seed.0))
             .execute(&mut *tx)
@@ -221,9 +233,7 @@ impl Store {
         };
         let (dataset_id, name): (String, String) = (staged.try_get(0)?, staged.try_get(1)?);
         let mut tx = self.begin().await?;
-        sql!("UPDATE datasets SET active = active WHERE id = $1", &dataset_id)
-            .execute(&mut *tx)
-            .await?;
+        datasets::lock_if_there(&mut tx, &dataset_id).await?;
         let update = "UPDATE uploads SET state = 'committed', acknowledged = 1, place = $1 WHERE id = $2 AND state = 'staged'";
         if sql::changed(sql!(update, upload.position, &upload.id), &mut *tx).await? {
             let (joined, detail) = (
@@ -253,11 +263,14 @@ impl Store {
         Ok(tx.commit().await?)
     }
 
-    /// Applies the peer's decision to abort.
+    /// Applies the peer's decision to abort, which may have overtaken the seed.
     pub async fn drop_staged(&self, id: &str) -> Result<()> {
-        sql::changed(sql!("DELETE FROM uploads WHERE id = $1 AND state = 'staged'", id), &self.pool)
-            .await
-            .map(drop)
+        let mut tx = self.begin().await?;
+        datasets::bury(&mut tx, id).await?;
+        sql!("DELETE FROM uploads WHERE id = $1 AND state = 'staged'", id)
+            .execute(&mut *tx)
+            .await?;
+        Ok(tx.commit().await?)
     }
 
     /// Aborts an upload that this side is writing, and posts the notice.

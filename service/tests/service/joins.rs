@@ -68,6 +68,17 @@ fn a_repeated_left_key_fails_the_join_and_frees_its_name() {
 }
 
 #[test]
+fn a_join_that_could_test_for_one_person_waits_for_a_steward() {
+    let pair = with_sources(Pair::on_sqlite());
+    pair.policy(A, "people", "min_rows = 5\nallow = ['*']");
+    pair.upload(B, "people", "id,x\né7,1\n").unwrap();
+    let job =
+        pair.json(B, &[&JOIN[..], &["--no-wait"]].concat())["id"].as_str().unwrap().to_owned();
+    assert_eq!(pair.state(A, &job), "AWAITING_APPROVAL");
+    assert!(pair.cli(A, &["job", "show", &job]).unwrap().contains("common"));
+}
+
+#[test]
 fn a_join_survives_a_crash_of_either_side() {
     for victim in [A, B] {
         let mut pair = with_sources(Pair::on_sqlite());

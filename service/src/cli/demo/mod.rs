@@ -24,7 +24,7 @@ use super::{
 use crate::{
     config::Profile,
     ingest::{self, Options},
-    server::TemporaryPair,
+    pair::TemporaryPair,
 };
 
 const BATCH_ROWS: usize = 4_096;

@@ -1,0 +1,115 @@
+//! Products of columns, row by row, and their sums over one batch.
+
+use std::collections::HashMap;
+
+use crate::{
+    count::{Slots, scatter},
+    crypto::Bits,
+    error::Result,
+    gates::{Arith, Ctx, Factor, extend, from_bits, multiply, mux, square},
+    table::Cells,
+};
+
+/// Words of products that are in memory at once.
+const PRODUCT_WORDS: usize = 1 << 21;
+
+/// The products of some columns' rows. Each is made from a shorter one, which is kept.
+struct Products<'a> {
+    columns: &'a [(Cells, usize)],
+    made: HashMap<Vec<usize>, Arith>,
+}
+
+impl Products<'_> {
+    fn get(&mut self, ctx: &mut Ctx, factors: &[usize], ring: usize) -> Result<Arith> {
+        let (cells, _) = &self.columns[factors[0]];
+        let stored = cells
+            .powers
+            .get(factors.len() - 1)
+            .filter(|_| factors.iter().all(|&factor| factor == factors[0]));
+        let product = match self.made.get(factors).or(stored) {
+            Some(known) if known.ring() >= ring => return Ok(known.resized(ring)),
+            Some(known) => extend(ctx, known, ring)?,
+            None if factors.len() == 1 => from_bits(ctx, &cells.planes, ring)?,
+            None if self.by_square(factors) => {
+                let (a, b) = (factors[0], factors[1]);
+                let width = self.columns[a].1.max(self.columns[b].1);
+                if a == b {
+                    // It is kept and may be widened later, so its ring must hold all of it.
+                    square(ctx, &cells.powers[0], width, (ring + 1).max(2 * width + 1))?
+                } else {
+                    let sum = self.get(ctx, &[a], width + 2)? + &self.get(ctx, &[b], width + 2)?;
+                    let squares =
+                        self.get(ctx, &[a, a], ring + 1)? + &self.get(ctx, &[b, b], ring + 1)?;
+                    (square(ctx, &sum, width + 1, ring + 1)? - &squares).halved(ctx.leads())
+                }
+            }
+            None => {
+                let mut rest = factors.to_vec();
+                let narrowest =
+                    (0..rest.len()).min_by_key(|&i| self.columns[rest[i]].1).unwrap_or(0);
+                let (cells, width) = &self.columns[rest.remove(narrowest)];
+                let factor = match cells.planes.is_empty() {
+                    true => Factor::narrow(&cells.powers[0], *width),
+                    false => Factor::bits(cells.planes.clone()),
+                };
+                let rest = self.get(ctx, &rest, ring)?;
+                multiply(ctx, &factor, &rest)?
+            }
+        };
+        Ok(self.made.entry(factors.to_vec()).insert_entry(product).get().resized(ring))
+    }
+
+    /// Whether a product of two columns is cheaper as `((a + b)^2 - a^2 - b^2) / 2`, given that their
+    /// squares are wanted anyway.
+    fn by_square(&self, factors: &[usize]) -> bool {
+        let &[a, b] = factors else { return false };
+        let [(a, a_width), (b, b_width)] = [&self.columns[a], &self.columns[b]];
+        !a.powers.is_empty()
+            && !b.powers.is_empty()
+            && (a_width == b_width || a_width.max(b_width) + 3 < 2 * a_width.min(b_width))
+    }
+}
+
+/// For each monomial, a product of `columns` by index, its sum in each cell over the rows with
+/// `weight` set, in the ring given beside it. Each column comes with its width. With no weight,
+/// there is one cell and every row counts.
+pub(crate) fn weighted_sums(
+    ctx: &mut Ctx,
+    columns: &[(Cells, usize)],
+    monomials: &[(Vec<usize>, usize)],
+    weight: Option<(&Bits, &[Bits], &Slots)>,
+) -> Result<Vec<Arith>> {
+    let widest = monomials.iter().map(|(_, ring)| *ring).max().unwrap_or(1);
+    let (rows, count) = (columns[0].0.present.len(), monomials.len());
+    let mut sums: Vec<Arith> = monomials
+        .iter()
+        .map(|(_, ring)| Arith::zeros(*ring, weight.map_or(1, |(.., cells)| cells.groups())))
+        .collect();
+    let step = (PRODUCT_WORDS / (count * widest.div_ceil(64))).max(1);
+    for range in (0..rows).step_by(step).map(|first| first..rows.min(first + step)) {
+        let columns: Vec<_> =
+            columns.iter().map(|(cells, width)| (cells.slice(range.clone()), *width)).collect();
+        let mut products = Products { columns: &columns, made: HashMap::new() };
+        // From the last, which callers make the longest, so that its parts serve the others.
+        let product = |(factors, ring): &(Vec<usize>, usize)| {
+            products.get(ctx, factors, if weight.is_some() { widest } else { *ring })
+        };
+        let mut terms = monomials.iter().rev().map(product).collect::<Result<Vec<_>>>()?;
+        terms.reverse();
+        let Some((weight, index, cells)) = weight else {
+            sums.iter_mut().zip(terms).for_each(|(sum, terms)| *sum += &terms.column_sums(1));
+            continue;
+        };
+        let kept = mux(
+            ctx,
+            &weight.slice(range.clone()),
+            &Arith::interleave(&terms.iter().collect::<Vec<_>>(), range.len()),
+        )?;
+        let index: Vec<Bits> = index.iter().map(|plane| plane.slice(range.clone())).collect();
+        let by_cell = cells.used(&scatter(ctx, &index, cells.domain(), &kept, count)?, count);
+        sums.iter_mut()
+            .enumerate()
+            .for_each(|(i, sum)| *sum += &by_cell.columns(count, i..i + 1).resized(sum.ring()));
+    }
+    Ok(sums)
+}

@@ -102,14 +102,22 @@ pub async fn run(command: JobCommand, globals: &Globals) -> Result<()> {
     output::text(&format!("Job {}: {}.", job.id, wait::state_name(job.state())))
 }
 
-/// Prints a job that nobody waits for: as text, only its id, for a script to keep.
-pub fn print_submitted(job: &v1::Job, json: bool) -> Result<()> {
+/// Waits for a job just submitted, and returns it if its success is still to be put in words. One
+/// that nobody waits for is printed as its id alone, for a script to keep.
+pub async fn see_through(
+    client: &mut Client,
+    submitted: v1::Job,
+    waits: bool,
+    json: bool,
+) -> Result<Option<v1::Job>> {
+    let job = if waits { wait::until_ended(client, &submitted.id).await? } else { submitted };
     if json {
-        output::message("Job", job)?;
-    } else {
+        output::message("Job", &job)?;
+    } else if !waits {
         output::text(&job.id)?;
     }
-    wait::outcome(job)
+    wait::outcome(&job)?;
+    Ok((waits && !json).then_some(job))
 }
 
 async fn list(client: &mut Client, state: Option<State>, json: bool) -> Result<()> {

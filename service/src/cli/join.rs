@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::Args;
 use safestats_proto::v1::{self, join_datasets_request::Method};
 
-use super::{Globals, job, output, results, wait};
+use super::{Globals, job, output, results};
 
 #[derive(Args)]
 pub struct JoinArgs {
@@ -40,15 +40,9 @@ pub async fn run(args: JoinArgs, globals: &Globals) -> Result<()> {
         request_id: args.request_id.unwrap_or_default(),
     };
     let submitted = client.join_datasets(request).await?.into_inner();
-    if args.no_wait {
-        return job::print_submitted(&submitted, globals.json);
-    }
-    let job = wait::until_ended(client, &submitted.id).await?;
-    if globals.json {
-        output::message("Job", &job)?;
-        return wait::outcome(&job);
-    }
-    wait::outcome(&job)?;
+    let Some(job) = job::see_through(client, submitted, !args.no_wait, globals.json).await? else {
+        return Ok(());
+    };
     output::text(&format!("Created dataset {}.", args.name))?;
     results::note_cost(&job);
     Ok(())

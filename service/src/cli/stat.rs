@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use safestats_proto::v1;
 
-use super::{Globals, figures, job, output, results, spreadsheet, table::Table, wait};
+use super::{Globals, figures, job, output, results, spreadsheet, table::Table};
 
 #[derive(Args)]
 pub struct StatArgs {
@@ -68,15 +68,9 @@ pub async fn run(args: StatArgs, globals: &Globals) -> Result<()> {
         return explain(&client.explain_stat(request).await?.into_inner(), globals.json);
     }
     let submitted = client.submit_stat(request).await?.into_inner();
-    if args.no_wait {
-        return job::print_submitted(&submitted, globals.json);
-    }
-    let job = wait::until_ended(client, &submitted.id).await?;
-    if globals.json {
-        output::message("Job", &job)?;
-        return wait::outcome(&job);
-    }
-    wait::outcome(&job)?;
+    let Some(job) = job::see_through(client, submitted, !args.no_wait, globals.json).await? else {
+        return Ok(());
+    };
     if args.csv {
         spreadsheet::print(slice::from_ref(&job))?;
     } else {

@@ -86,6 +86,10 @@ pub async fn reserve(
     actor: Option<&str>,
 ) -> Result<DatasetRow, Status> {
     check_name(new.name)?;
+    // A join that has just failed may still hold the name.
+    for abandoned in node.store.abandoned_datasets(0).await? {
+        node.store.delete_dataset(&abandoned, Event::SERVICE).await?;
+    }
     let (id, schema) = (new.id, new.schema);
     match node.store.add_dataset(new, actor, node.config.max_datasets).await? {
         holder if holder.id == id => Ok(holder),

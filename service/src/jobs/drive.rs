@@ -15,11 +15,12 @@ use super::{
     attempt::{self, Attempt, Connection, Keeper},
     consent::heed,
     follow::IDLE,
-    work::Work,
+    work::{Task, Work},
 };
 use crate::{
     datasets::Pinned,
     node::Node,
+    notices,
     peer::Failure,
     policy::Verdict,
     secret::new_id,
@@ -106,6 +107,10 @@ impl Worker {
         let work = Work::of_offer(node, &offer).await?;
         if let Verdict::Denied(reason) = work.verdict(node) {
             return Ok(End::Denied(reason));
+        }
+        if matches!(work.task, Task::Join(..)) {
+            // The peer may not yet know that an earlier holder of the name has gone.
+            keeper.unless_stopped(async { Ok(notices::deliver(node).await?) }).await?;
         }
         let start = Start {
             offer: Some(offer),

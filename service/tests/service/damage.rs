@@ -1,5 +1,7 @@
 //! Stored data that is damaged or out of step, and peers that are set up or behave wrongly.
 
+use std::sync::atomic::{AtomicI64, Ordering};
+
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use safestats_proto::{
     peer::v1::{frame::Body, notice::Decision, peer_service_client::PeerServiceClient, *},
@@ -148,9 +150,11 @@ async fn answers(
 }
 
 fn start(offer: &Offer) -> Option<Body> {
+    static FENCE: AtomicI64 = AtomicI64::new(1);
     Some(Body::Start(Start {
         offer: Some(offer.clone()),
         attempt_id: "2".repeat(32),
+        fence: FENCE.fetch_add(1, Ordering::Relaxed),
         ..Default::default()
     }))
 }

@@ -137,12 +137,14 @@ impl Work {
         }
     }
 
+    fn joins_on_key(&self) -> bool {
+        matches!(&self.task, Task::Join(_, join) if matches!(join.method, Some(Method::On(_))))
+    }
+
     /// Whether a repeated left key could be one that both organisations have.
     fn compares_both_sides_keys(&self) -> bool {
         let has = |origin| self.datasets[0].uploads.iter().any(|upload| upload.origin == origin);
-        matches!(&self.task, Task::Join(_, request) if matches!(request.method, Some(Method::On(_))))
-            && has(UploadOrigin::Own)
-            && has(UploadOrigin::Peer)
+        self.joins_on_key() && has(UploadOrigin::Own) && has(UploadOrigin::Peer)
     }
 
     /// Exactly what the job opens and to whom, as told at this side.
@@ -156,13 +158,15 @@ impl Work {
                 };
                 query.opens().into_iter().map(|line| format!("{line}; opened to {whom}")).collect()
             }
-            Task::Join(..) if self.compares_both_sides_keys() => vec![
-"whether any key is repeated in the left dataset, and so whether the two organisations' rows in it have a key in common; opened to both organisations".into()],
-Task::Join(_, request) if matches!(request.method, Some(Method::On(_))) => {
-                vec![
-                    "whether any key is repeated in the left dataset; opened to both organisations"
-                        .into(),
-                ]
+            Task::Join(..) if self.joins_on_key() => {
+                let also = match self.compares_both_sides_keys() {
+                    true => {
+                        ", and so whether the two organisations' rows in it have a key in common"
+                    }
+                    false => "",
+                };
+                let bit = "whether any key is repeated in the left dataset";
+                vec![format!("{bit}{also}; opened to both organisations")]
             }
             Task::Join(..) => vec!["nothing".into()],
         }

@@ -101,6 +101,7 @@ SETTINGS: Tree = {
     "max_job_seconds": 60,
     "max_memory_mib": 512,
     "default_allow": ["MEDIAN", "SUM"],
+    "default_allow_expressions": True,
     "default_deny": [],
     "max_pending_jobs": 10,
     "max_peer_pending_jobs": 10,

@@ -48,7 +48,8 @@ pub use gates::Session;
 pub use link::{Channel, Duplex, Link, Party, Traffic};
 pub use query::{
     Answer, Disclosure, Estimate, FormulaError, Functions, Join, JoinOptions, Matching, Query,
-    QueryError, Report, Request, Rules, Situation, Terms, UnknownFunction, Verdict, function_name,
+    QueryError, Question, Report, Request, Rules, Situation, Terms, UnknownFunction, Verdict,
+    function_name,
 };
 pub use table::{
     Categories, Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, KeyFault, KeyRule,

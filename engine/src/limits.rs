@@ -40,9 +40,29 @@ pub const GROUPS: usize = 10_000;
 pub const RESULTS: usize = 100_000;
 /// Values in all the series of a job.
 pub const SERIES_VALUES: u64 = 4_000_000;
-/// Predictors in a regression.
+/// Columns of a regression that is solved exactly.
 pub const PREDICTORS: usize = 8;
-/// Bytes in all the formulas and group terms of a job.
+/// Columns of any model, and groups that `LOGRANK` compares beside the first.
+pub const MODEL_COLUMNS: usize = 24;
+/// Groups in a job that fits a model on several columns, or any by Newton's method.
+pub const MODEL_GROUPS: usize = 256;
+/// Rows under `LOGISTIC`, and under `COX`.
+pub const LOGISTIC_ROWS: u64 = 1_000_000;
+pub const COX_ROWS: u64 = 100_000;
+/// Cells of a survival table: times or rows, whichever are fewer, for each group.
+pub const SURVIVAL_CELLS: usize = 1 << 21;
+/// Names that a job defines.
+pub const DEFINITIONS: usize = 100;
+/// Distinct expressions in a job, with each 0/1 column of a category predictor.
+pub const EXPRESSIONS: usize = 1_000;
+/// Operations in all of them. Each sign, function and rounding takes a few.
+pub const OPERATIONS: usize = 10_000;
+/// Work in reading a job's expressions and wildcards, each time that one is used. It takes a second
+/// or so.
+pub const READING_STEPS: usize = 2_000_000;
+/// Bits of an exact numerator or denominator within an expression.
+pub const EXPRESSION_BITS: u64 = 512;
+/// Bytes in all the formulas, group terms and definitions of a job.
 pub const JOB_TEXT: usize = 512 << 10;
 /// Bytes of formulas and group labels in all the results of a job.
 pub const RESULT_TEXT: usize = 64 << 20;

@@ -51,6 +51,7 @@ pub struct Config {
     pub default_min_rows: u32,
     pub default_read_own_rows: bool,
     pub default_allow: Vec<String>,
+    pub default_allow_expressions: bool,
     pub default_deny: Vec<String>,
 
     pub max_pending_jobs: u32,
@@ -103,6 +104,7 @@ impl Default for Config {
             default_min_rows: 5,
             default_read_own_rows: false,
             default_allow: Vec::new(),
+            default_allow_expressions: false,
             default_deny: vec!["SORT".into()],
             max_pending_jobs: 200,
             max_peer_pending_jobs: 1000,

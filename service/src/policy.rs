@@ -15,6 +15,7 @@ pub fn rules(policy: &v1::Policy, config: &Config) -> Result<Rules, UnknownFunct
     rules.min_rows = policy.min_rows.unwrap_or(config.default_min_rows);
     (rules.allow, rules.deny) = (Functions::new(&policy.allow)?, Functions::new(&policy.deny)?);
     rules.allow_conditions = policy.allow_conditions.unwrap_or(true);
+    rules.allow_expressions = policy.allow_expressions.unwrap_or(config.default_allow_expressions);
     rules.read_own_rows = policy.read_own_rows.unwrap_or(config.default_read_own_rows);
     Ok(rules)
 }
@@ -31,6 +32,7 @@ pub fn to_proto(rules: &Rules) -> v1::Policy {
         allow: rules.allow.names().map(String::from).collect(),
         deny: rules.deny.names().map(String::from).collect(),
         allow_conditions: Some(rules.allow_conditions),
+        allow_expressions: Some(rules.allow_expressions),
         read_own_rows: Some(rules.read_own_rows),
     }
 }

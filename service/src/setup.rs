@@ -153,6 +153,7 @@ pub fn local(root: &Path, databases: [Option<String>; 2]) -> Result<[Folder; 2]>
             ("default_min_rows", 0.into()),
             ("default_read_own_rows", true.into()),
             ("default_allow", vec!["*"].into()),
+            ("default_allow_expressions", true.into()),
             ("default_deny", Vec::<String>::new().into()),
         ];
         folder

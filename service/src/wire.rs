@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use prost::Message;
 use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor};
 use safestats_engine::{
-    Answer, ColumnSpec, JoinOptions, Protocol, Request, Schema, SchemaError, Value,
+    Answer, ColumnSpec, JoinOptions, Protocol, Question, Request, Schema, SchemaError, Value,
 };
 use safestats_proto::v1::{self, join_datasets_request::Method, stat_result};
 
@@ -146,15 +146,17 @@ pub fn options_from_proto(header: &v1::UploadRowsRequest) -> Options {
     Options { encoding, delimiter, decimal_mark, date_order, sheet, bad_cells_missing, mapping }
 }
 
-pub fn request_from_proto(request: &v1::SubmitStatRequest) -> Request {
+pub fn question_from_proto(request: &v1::SubmitStatRequest) -> Question {
     let protocol =
         if request.protocol() == v1::Protocol::Paper { Protocol::Paper } else { Protocol::Auto };
-    Request {
+    let mut question = Question::from(Request {
         formulas: request.formulas.clone(),
         filter: request.filter.clone(),
         group_by: request.group_by.clone(),
         protocol,
-    }
+    });
+    question.definitions.clone_from(&request.definitions);
+    question
 }
 
 /// A join's key columns, of which one by position has none.

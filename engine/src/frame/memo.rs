@@ -23,6 +23,7 @@ pub(super) enum Key {
     Selected(Range<usize>),
     Weight(Sample, Range<usize>),
     Bins(Term, Range<usize>),
+    Derived(usize, Range<usize>),
     Counts(Sample, Vec<Term>),
     Sum(Sample, Vec<Term>, Monomial),
     Enough(Sample, Vec<Term>),

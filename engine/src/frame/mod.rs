@@ -10,6 +10,7 @@ mod own;
 mod products;
 mod ranked;
 mod refusals;
+mod results;
 mod scope;
 mod seal;
 mod sums;
@@ -24,6 +25,7 @@ use own::{Ask, Figure};
 pub(crate) use own::{OwnRows, scan_memory};
 pub(crate) use products::weighted_sums;
 pub(crate) use refusals::{require, sortable};
+pub(crate) use results::Results;
 pub(crate) use scope::{Owners, Sample, Scope};
 pub use seal::{ExcelError, Outcome, Value};
 pub(crate) use seal::{Fields, Finisher, Sealed};
@@ -36,7 +38,7 @@ use crate::{
     error::Result,
     gates::{Ctx, fan_out, sliced},
     link::Party,
-    table::{Source, Term, passes, planes_of_term},
+    table::{Columns, Source, Term, passes, planes_of_term},
 };
 
 /// One party's state while a formula is evaluated.
@@ -80,6 +82,23 @@ impl<'f, 'a> Frame<'f, 'a> {
         self.memo.keep(self.ctx, key, bytes, thing)
     }
 
+    /// Some rows of the table, with the derived columns among those `wanted`.
+    fn columns(&mut self, wanted: Vec<usize>, rows: &Range<usize>) -> Result<Columns<'f>> {
+        let derived = &self.scope.derived;
+        let mut table = Columns::new(self.table, derived, rows.start);
+        for column in derived.needed(wanted) {
+            let made = self.shared(Key::Derived(column, rows.clone()), |frame| {
+                let planes = frame
+                    .ctx
+                    .in_batches(rows.clone(), |ctx, batch| table.derive(ctx, column, batch))?;
+                let bytes = planes.len() * rows.len() / 8;
+                Ok((planes, bytes))
+            })?;
+            table.insert(column, made);
+        }
+        Ok(table)
+    }
+
     /// Which of all the rows are in the sample and in some group, on shares.
     pub fn weight(&mut self, sample: &Sample) -> Result<Arc<Bits>> {
         self.weight_of(sample, 0..self.scope.rows)
@@ -103,7 +122,7 @@ impl<'f, 'a> Frame<'f, 'a> {
         sample: &Sample,
         rows: &Range<usize>,
     ) -> Result<(Bits, usize)> {
-        let table = self.table;
+        let table = &self.columns(sample.reads(), rows)?;
         let weight = self.ctx.in_batches(rows.clone(), |ctx, batch| {
             let earlier =
                 selected.iter().map(|selected| selected.slice(within(rows, &batch))).collect();
@@ -112,18 +131,20 @@ impl<'f, 'a> Frame<'f, 'a> {
         Ok((weight, rows.len() / 8))
     }
 
-    /// A reader of the terms' planes in some rows. Bins and moved columns are computed now, so that
-    /// reading takes no messages.
+    /// A reader of the terms' planes in some rows. Those that are not stored as they are needed are
+    /// computed now, so that reading takes no messages.
     fn reader(&mut self, terms: &[Term], rows: Range<usize>) -> Result<Reader<'f>> {
         let (table, mut sources) = (self.table, Vec::new());
         for term in terms {
             let bin = |frame: &mut Self| {
+                let table = &frame.columns(vec![term.column], &rows)?;
                 let planes = frame.ctx.in_batches(rows.clone(), |ctx, batch| {
                     planes_of_term(ctx, table, term, batch)
                 })?;
                 Ok((planes, rows.len() * term.width() / 8))
             };
-            let bins = (term.bins.is_some() || table.has_moved(term.column))
+            let is_derived = self.scope.derived.domain(term.column).is_some();
+            let bins = (term.bins.is_some() || is_derived || table.has_moved(term.column))
                 .then(|| self.shared(Key::Bins(term.clone(), rows.clone()), bin));
             sources.push((term.column, bins.transpose()?));
         }

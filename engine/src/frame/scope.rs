@@ -1,13 +1,13 @@
 //! What is public about a job, and the choices of protocol that follow from it.
 
-use std::{collections::HashMap, ops::Range};
+use std::{collections::HashMap, ops::Range, sync::Arc};
 
 use crate::{
     count::{Protocol, Slots, count_ring, histogram_cost},
     limits,
     link::{Cost, Link},
     order::{Place, Selection, TwoLists, kth_cost},
-    table::{Filter, Operand, Term, bounds_cost},
+    table::{Derivations, Filter, Operand, Term, bounds_cost},
 };
 
 /// The most counters in one histogram.
@@ -32,6 +32,15 @@ impl Sample {
         sample.columns.sort_unstable();
         sample.columns.dedup();
         sample
+    }
+
+    /// The columns that decide it.
+    pub(super) fn reads(&self) -> Vec<usize> {
+        self.filters
+            .iter()
+            .flat_map(|filter| filter.columns())
+            .chain(self.columns.clone())
+            .collect()
     }
 
     pub fn filtered(mut self, filter: Filter) -> Self {
@@ -67,7 +76,8 @@ pub(crate) struct Scope {
     pub filter: Option<Filter>,
     pub groups: Vec<Term>,
     pub slots: Slots,
-    /// For each column, whether it is public that no cell is missing.
+    pub derived: Arc<Derivations>,
+    /// For each stored column, whether it is public that no cell is missing.
     pub complete: Vec<bool>,
     /// For a sample and a column, how many formulas its histogram would serve.
     pub sharers: HashMap<(Sample, usize), usize>,
@@ -115,7 +125,7 @@ impl Scope {
     pub fn is_everyone(&self, sample: &Sample) -> bool {
         self.takes_all_rows()
             && sample.filters.is_empty()
-            && sample.columns.iter().all(|&column| self.complete[column])
+            && sample.columns.iter().all(|&column| self.complete.get(column) == Some(&true))
     }
 
     /// The ring of all counts.

@@ -3,17 +3,17 @@
 //! Errors and suppression are decided in the circuit. A result that has either is replaced by
 //! zeros before it leaves, so its status is all that can be learnt of it.
 
-use std::{fmt, sync::OnceLock};
+use std::{collections::HashMap, fmt, ops::Range, sync::OnceLock};
 
 use num_bigint::BigInt;
 
-use super::Frame;
+use super::{Frame, Results};
 use crate::{
     count::Protocol,
     crypto::Bits,
     error::Result,
     gates::{Arith, Circuit, Number, Wire},
-    math::{Exact, Float},
+    math::{Exact, Float, Outputs},
 };
 
 /// Signed integers of this many bits have at most 15 digits, so each has a double of its own.
@@ -84,7 +84,8 @@ pub(crate) struct Finisher<'f, 'c, 'a> {
     /// Whether no error has been raised yet.
     sound: Wire,
     flags: [Wire; ERRORS.len()],
-    fields: Vec<(Kind, Vec<Wire>)>,
+    significant: Option<usize>,
+    fields: Vec<(String, Kind, Vec<Wire>)>,
 }
 
 impl Finisher<'_, '_, '_> {
@@ -107,142 +108,170 @@ impl Finisher<'_, '_, '_> {
     }
 
     /// Declares an exact integer.
-    pub fn integer(&mut self, number: &Number) -> Result<()> {
-        self.fields.push((Kind::Integer, number.wires(number.width())));
-        self.c.ctx().map(drop)
+    pub fn integer(&mut self, name: &str, number: &Number) -> Result<()> {
+        self.declare(name, Kind::Integer, number.wires(number.width()))
+    }
+
+    /// Declares an integer, rounded to a double.
+    pub fn float(&mut self, name: &str, number: &Number) -> Result<()> {
+        let wires = Float::new(self.c, number).rounded(self.c, self.significant);
+        self.declare(name, Kind::Float, wires)
     }
 
     /// Declares `units * 10^-decimals`. It is opened as an integer only if a double shows all of it.
-    pub fn decimal(&mut self, units: &Number, decimals: u32) -> Result<()> {
+    pub fn decimal(&mut self, name: &str, units: &Number, decimals: u32) -> Result<()> {
         match units.width() <= SHOWN_BITS {
-            true => self.integer(units),
-            false => self.ratio(units, &Number::public(BigInt::from(10).pow(decimals))),
+            true => self.integer(name, units),
+            false => self.ratio(name, units, &Number::public(BigInt::from(10).pow(decimals))),
         }
     }
 
     /// Declares a ratio, rounded to a double. A zero denominator raises `#DIV/0!`.
-    pub fn ratio(&mut self, numerator: &Number, denominator: &Number) -> Result<()> {
-        self.fail_if_zero(denominator);
-        let wires = self.rounded(numerator, denominator, None)?;
-        self.fields.push((Kind::Float, wires));
-        Ok(())
+    pub fn ratio(&mut self, name: &str, above: &Number, below: &Number) -> Result<()> {
+        self.fail_if_zero(below);
+        let wires = self.rounded(above, below, None)?;
+        self.declare(name, Kind::Float, wires)
     }
 
     /// The same for the square root of a ratio, negated if `negative` is set.
-    pub fn root(&mut self, numerator: &Number, denominator: &Number, negative: Wire) -> Result<()> {
-        self.fail_if_zero(denominator);
-        let wires = self.rounded(numerator, denominator, Some(negative))?;
-        self.fields.push((Kind::Float, wires));
-        Ok(())
+    pub fn root(
+        &mut self,
+        name: &str,
+        above: &Number,
+        below: &Number,
+        negative: Wire,
+    ) -> Result<()> {
+        self.fail_if_zero(below);
+        let wires = self.rounded(above, below, Some(negative))?;
+        self.declare(name, Kind::Float, wires)
     }
 
     /// Declares a ratio or its `root`, which is left out if the denominator is zero.
-    pub fn detail(&mut self, numerator: &Number, denominator: &Number, root: bool) -> Result<()> {
-        let undefined = self.c.is_zero(denominator);
-        let mut wires =
-            self.rounded(numerator, denominator, root.then_some(Wire::Public(false)))?;
+    pub fn detail(&mut self, name: &str, above: &Number, below: &Number, root: bool) -> Result<()> {
+        let undefined = self.c.is_zero(below);
+        let mut wires = self.rounded(above, below, root.then_some(Wire::Public(false)))?;
         wires.push(Wire::Public(true));
-        self.fields.push((Kind::Float, self.c.keep(self.c.not(undefined), &wires)));
-        Ok(())
+        let wires = self.c.keep(self.c.not(undefined), &wires);
+        self.declare(name, Kind::Float, wires)
     }
 
-    fn rounded(
-        &mut self,
-        numerator: &Number,
-        denominator: &Number,
-        root: Option<Wire>,
-    ) -> Result<Vec<Wire>> {
-        let ratio = Float::ratio(self.c, self.protocol, numerator, denominator)?;
+    fn declare(&mut self, name: &str, kind: Kind, wires: Vec<Wire>) -> Result<()> {
+        self.fields.push((name.into(), kind, wires));
+        self.c.ctx().map(drop)
+    }
+
+    fn rounded(&mut self, above: &Number, below: &Number, root: Option<Wire>) -> Result<Vec<Wire>> {
+        let ratio = Float::ratio(self.c, self.protocol, above, below)?;
         let float = match root {
             Some(negative) => ratio.root(self.c, self.protocol, negative)?,
             None => ratio,
         };
         self.c.ctx()?.note("math/float");
-        Ok(float.rounded(self.c))
+        Ok(float.rounded(self.c, self.significant))
     }
 }
 
-/// The opened fields of one group, in the order of their declaration.
-pub(crate) struct Fields(std::vec::IntoIter<(Kind, Bits)>);
+/// Where each field lies among a group's opened bits.
+type Layout = HashMap<String, (Kind, Range<usize>)>;
 
-impl Fields {
-    fn integer(&mut self) -> BigInt {
-        let (_, bits) = self.0.next().expect("a declared field");
+fn layout(fields: &[(String, Kind, Vec<Wire>)]) -> Layout {
+    let mut end = ERRORS.len();
+    let place = |(name, kind, wires): &(String, Kind, Vec<Wire>)| {
+        end += wires.len();
+        (name.clone(), (*kind, end - wires.len()..end))
+    };
+    fields.iter().map(place).collect()
+}
+
+/// The opened fields of one group, by the names that they were declared under.
+pub(crate) struct Fields<'a> {
+    layout: &'a Layout,
+    bits: Bits,
+}
+
+impl Fields<'_> {
+    fn field(&self, name: &str) -> (Kind, Bits) {
+        let (kind, place) = self.layout.get(name).expect("a declared field");
+        (*kind, self.bits.slice(place.clone()))
+    }
+
+    fn integer(&self, name: &str) -> BigInt {
+        let (_, bits) = self.field(name);
         let sign = -BigInt::from(bits.get(bits.len() - 1));
         (0..bits.len()).rev().fold(sign, |number, bit| number * 2 + u8::from(bits.get(bit)))
     }
 
-    /// The next field as a step of a column.
-    pub fn step(&mut self) -> u64 {
-        self.integer().try_into().unwrap_or(0)
+    /// A field as a step of a column.
+    pub fn step(&self, name: &str) -> u64 {
+        self.integer(name).try_into().unwrap_or(0)
     }
 
-    /// The next field, which [`Finisher::decimal`] declared.
-    pub fn decimal(&mut self, decimals: u32) -> f64 {
-        match self.0.as_slice()[0] {
+    /// A field that [`Finisher::decimal`] declared.
+    pub fn decimal(&self, name: &str, decimals: u32) -> f64 {
+        match self.field(name) {
             (Kind::Integer, _) => {
-                format!("{}e-{decimals}", self.integer()).parse().unwrap_or(f64::NAN)
+                format!("{}e-{decimals}", self.integer(name)).parse().unwrap_or(f64::NAN)
             }
-            _ => self.number(),
+            _ => self.number(name),
         }
     }
 
-    /// The next field as a double, or NaN for a detail that is left out.
-    pub fn number(&mut self) -> f64 {
-        match self.0.as_slice()[0] {
+    /// A field as a double, or NaN for a detail that is left out.
+    pub fn number(&self, name: &str) -> f64 {
+        match self.field(name) {
             (Kind::Integer, _) => {
-                num_traits::ToPrimitive::to_f64(&self.integer()).unwrap_or(f64::NAN)
+                num_traits::ToPrimitive::to_f64(&self.integer(name)).unwrap_or(f64::NAN)
             }
-            _ => match self.0.next() {
-                Some((_, bits)) if bits.len() == Float::WIRES || bits.get(Float::WIRES) => {
-                    Float::read(&bits)
-                }
-                _ => f64::NAN,
-            },
+            (_, bits) if bits.len() == Float::WIRES || bits.get(Float::WIRES) => Float::read(&bits),
+            _ => f64::NAN,
         }
+    }
+
+    /// These fields as a result's details, but for those that are left out.
+    pub fn details(&self, names: &[&str]) -> Vec<(String, f64)> {
+        let details = names.iter().map(|&name| (name.into(), self.number(name)));
+        details.filter(|(_, value)| !value.is_nan()).collect()
     }
 }
 
 impl Frame<'_, '_> {
-    /// Runs `finish` on each group's `inputs`, to raise errors and declare fields. Groups without
-    /// `enough` rows are suppressed first. `read` makes the outcome of the fields of a sound result.
+    /// Finishes each group's `results`. Groups without `enough` rows are suppressed first. `read`
+    /// makes the outcome of the fields of a sound result.
     pub fn seal(
         &mut self,
         enough: &Bits,
-        inputs: &[Exact],
-        finish: impl Fn(&mut Finisher, &[Number]) -> Result<()> + Sync,
-        read: impl Fn(&mut Fields) -> Outcome + Send + 'static,
+        results: Results,
+        read: impl Fn(&Fields) -> Outcome + Send + 'static,
     ) -> Result<Sealed> {
         let groups = self.scope.group_count();
         // In a ring of one bit, XOR shares are additive shares.
         let enough = Arith::from_u64s(1, enough.iter().map(u64::from));
         let inputs: Vec<Arith> =
-            [enough].into_iter().chain(inputs.iter().map(Exact::shares)).collect();
-        let (protocol, layout) = (self.scope.protocol, OnceLock::<Vec<_>>::new());
-        let shares = Circuit::for_each(self.ctx, &inputs, |c, numbers| {
+            [enough].into_iter().chain(results.numbers().into_iter().map(Exact::shares)).collect();
+        let (protocol, significant) = (self.scope.protocol, results.significant);
+        let places = OnceLock::new();
+        let shares = Circuit::for_each(self.ctx, &inputs, |c, mut numbers| {
             let (sound, flags) = (Wire::Public(true), [Wire::Public(false); ERRORS.len()]);
-            let mut finisher = Finisher { c, protocol, sound, flags, fields: Vec::new() };
+            let mut finisher =
+                Finisher { c, protocol, sound, flags, significant, fields: Vec::new() };
             finisher.fail(finisher.c.not(numbers[0].is_negative()), ExcelError::Suppressed);
-            finish(&mut finisher, &numbers[1..])?;
+            numbers = &numbers[1..];
+            for (inputs, finish) in &results.steps {
+                finish(&mut finisher, &numbers[..inputs.len()])?;
+                numbers = &numbers[inputs.len()..];
+            }
             let Finisher { sound, flags, fields, .. } = finisher;
-            layout
-                .get_or_init(|| fields.iter().map(|(kind, wires)| (*kind, wires.len())).collect());
+            places.get_or_init(|| layout(&fields));
             Ok(flags
                 .into_iter()
-                .chain(fields.iter().flat_map(|(_, wires)| c.keep(sound, wires)))
+                .chain(fields.iter().flat_map(|(_, _, wires)| c.keep(sound, wires)))
                 .collect())
         })?;
-        let layout = layout.into_inner().unwrap_or_default();
-        let outcome = move |bits: Bits| {
-            if let Some(&error) = ERRORS.iter().find(|&&error| bits.get(error as usize)) {
-                return Value::Error(error).into();
-            }
-            let mut end = ERRORS.len();
-            let field = |&(kind, len): &(Kind, usize)| {
-                end += len;
-                (kind, bits.slice(end - len..end))
-            };
-            read(&mut Fields(layout.iter().map(field).collect::<Vec<_>>().into_iter()))
+        let layout = places.into_inner().unwrap_or_default();
+        let outcome = move |bits: Bits| match ERRORS.iter().find(|&&error| bits.get(error as usize))
+        {
+            Some(&error) => Value::Error(error).into(),
+            None => read(&Fields { layout: &layout, bits }),
         };
         Ok(Sealed {
             shares,

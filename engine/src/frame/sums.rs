@@ -105,7 +105,8 @@ impl Frame<'_, '_> {
             Some(self.weight_of(sample, unread.clone())?)
         };
         let reader = self.reader(&[&self.scope.groups, terms].concat(), unread.clone())?;
-        let table = self.table;
+        let table =
+            self.columns(variables.iter().map(|variable| variable.column).collect(), &unread)?;
         self.ctx.in_batches(unread.clone(), |ctx, rows| {
             let mut columns = Vec::new();
             for variable in &variables {

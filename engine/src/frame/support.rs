@@ -58,6 +58,17 @@ impl Frame<'_, '_> {
         if self.scope.min_rows == 0 { Ok(each.remove(0)) } else { all(self.ctx, each) }
     }
 
+    /// For each group, whether the sample has enough rows, and so has each value that occurs of
+    /// each of the terms.
+    pub fn enough_in_each(&mut self, sample: &Sample, terms: &[Term]) -> Result<Bits> {
+        let mut tests = vec![self.enough(sample, &[])?];
+        for term in terms.iter().filter(|_| self.scope.min_rows > 0) {
+            let each = self.empty_or_enough(sample, std::slice::from_ref(term))?;
+            tests.extend(each.columns(term.values()));
+        }
+        all(self.ctx, tests)
+    }
+
     /// For each cell, whether it is empty or has enough rows.
     pub fn empty_or_enough(&mut self, sample: &Sample, terms: &[Term]) -> Result<Bits> {
         let (counts, enough) = (self.counts(sample, terms)?, self.enough(sample, terms)?);

@@ -203,6 +203,13 @@ impl Arith {
         if factor.sign() == Sign::Minus { -product } else { product }
     }
 
+    /// Each share times `2^shift`.
+    pub fn shifted_up(&self, shift: usize) -> Self {
+        let mut shifted = Self::zeros(self.ring, self.len);
+        shifted.add_shifted(self, shift);
+        shifted
+    }
+
     /// The square of each of this party's own shares.
     pub fn squared(&self) -> Self {
         self.times_each(self.words.chunks_exact(self.limbs()))
@@ -305,6 +312,13 @@ impl Arith {
         self.len += other.len;
         self._hollow.grow(8 * other.len * other.limbs());
         self.words.extend_from_slice(&other.words);
+    }
+
+    /// One or more vectors of one ring, end to end.
+    pub fn concat(parts: &[Self]) -> Self {
+        let mut all = parts[0].clone();
+        parts[1..].iter().for_each(|part| all.append(part));
+        all
     }
 
     pub fn gather(&self, indices: impl IntoIterator<Item = usize>) -> Self {

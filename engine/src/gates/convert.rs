@@ -64,6 +64,9 @@ pub(crate) fn b2a(ctx: &mut Ctx, bits: &Bits, ring: usize) -> Result<Arith> {
 /// The number that `planes` spell, in `ring`. One B2A for each plane, all in one round.
 pub(crate) fn from_bits(ctx: &mut Ctx, planes: &[Bits], ring: usize) -> Result<Arith> {
     let planes = &planes[..planes.len().min(ring)];
+    if ctx.is_alone() {
+        return Ok(Arith::from_planes(ring, planes));
+    }
     let step = 2 * ctx.slice_len(planes.len(), planes.len() * ring);
     ctx.in_runs(0..planes[0].len(), step, |ctx, rows| {
         let planes = sliced(planes, &rows);
@@ -78,7 +81,12 @@ pub(crate) fn from_bits(ctx: &mut Ctx, planes: &[Bits], ring: usize) -> Result<A
 
 /// Some bit planes of the shared numbers: an addition of the two shares.
 pub(crate) fn to_bits(ctx: &mut Ctx, value: &Arith, planes: Range<usize>) -> Result<Vec<Bits>> {
-    add_private(ctx, &value.planes(planes.end), planes.start)
+    let mut own = value.planes(planes.end);
+    if ctx.is_alone() {
+        Ok(own.split_off(planes.start))
+    } else {
+        add_private(ctx, &own, planes.start)
+    }
 }
 
 /// The sign of numbers in two's complement.
@@ -106,6 +114,9 @@ pub(crate) fn extend(ctx: &mut Ctx, value: &Arith, ring: usize) -> Result<Arith>
 
 /// [`extend`] for several vectors, in one round.
 pub(crate) fn extend_all(ctx: &mut Ctx, values: &[&Arith], ring: usize) -> Result<Vec<Arith>> {
+    if ctx.is_alone() {
+        return Ok(values.iter().map(|value| value.resized(ring)).collect());
+    }
     let narrow = || values.iter().filter(|value| value.ring() < ring);
     let tops: Vec<Bits> = narrow().map(|value| value.plane(value.ring() - 1)).collect();
     let inputs: Vec<(&Bits, usize)> =

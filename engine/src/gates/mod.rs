@@ -40,7 +40,7 @@ pub(crate) use multiply::{Factor, multiply, mux, negate_if, square};
 pub(crate) use network::{copy_down, rearrange};
 pub(crate) use number::Number;
 pub(crate) use open::open;
-pub(crate) use runs::{Total, sliced};
+pub(crate) use runs::{Merge, Total, sliced};
 pub use session::Session;
 pub(crate) use shuffle::permute;
 pub(crate) use tally::Forecast;

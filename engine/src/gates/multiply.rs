@@ -58,7 +58,7 @@ pub(crate) fn multiply(ctx: &mut Ctx, factor: &Factor, value: &Arith) -> Result<
     if factor.rows() == 0 {
         return Ok(value.clone());
     }
-    if ctx.is_alone() && !factor.additive && width == 1 {
+    if ctx.is_alone() && width == 1 {
         return Ok(value.times(&Arith::from_planes(planes, &factor.planes)));
     }
     // Numbers take a word or more in memory, however few bits they take on the wire.

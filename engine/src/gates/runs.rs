@@ -71,6 +71,17 @@ impl Ctx<'_> {
         Ok(all)
     }
 
+    /// Takes `state` through `step` so many `times`, at least one. Each must send what the first does.
+    pub fn repeat<T>(
+        &mut self,
+        times: usize,
+        state: T,
+        mut step: impl FnMut(&mut Self, T) -> Result<T>,
+    ) -> Result<T> {
+        let taken = if self.is_dry() { 1 } else { times };
+        self.counted(times, |ctx| (0..taken).try_fold(state, |state, _| step(ctx, state)))
+    }
+
     /// [`Ctx::in_runs`] over `len` items that each take so many OTs and payload bits each way, in
     /// runs of a size to handle in one message.
     pub fn in_slices<T: Merge>(

@@ -11,10 +11,11 @@
 
 use num_bigint::BigInt;
 
+use super::widen;
 use crate::{
     crypto::Bits,
     error::Result,
-    gates::{Arith, Ctx, Factor, extend, lookup, multiply, one_hot},
+    gates::{Arith, Ctx, Factor, lookup, multiply, one_hot},
 };
 
 /// Each further bit would double the table to gain one bit for each degree.
@@ -95,9 +96,7 @@ impl Polynomial {
             |term: usize| coefficients.columns(terms, term..term + 1).resized(ring(term));
         let mut sum = coefficient(0);
         for (term, &bits) in (1..).zip(&self.offset_bits) {
-            let bias = BigInt::from(2) << self.scales[term - 1];
-            let wide = extend(ctx, &sum.plus(bias.clone(), ctx.leads()), ring(term))?
-                .plus(-bias, ctx.leads());
+            let wide = widen(ctx, &sum, ring(term))?;
             let from_edge =
                 multiply(ctx, &Factor::bits(offset[offset.len() - bits..].to_vec()), &wide)?;
             sum = from_edge - &wide.scaled(&(BigInt::from(1) << (bits - 1))) + &coefficient(term);

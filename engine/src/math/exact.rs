@@ -27,18 +27,41 @@ pub(crate) struct Exact {
     leads: bool,
 }
 
+/// What a formula makes: whatever holds the numbers that will be read as integers.
+pub(crate) trait Outputs {
+    fn numbers(&self) -> Vec<&Exact>;
+}
+
+impl<const N: usize> Outputs for [Exact; N] {
+    fn numbers(&self) -> Vec<&Exact> {
+        self.iter().collect()
+    }
+}
+
+impl Outputs for Vec<Exact> {
+    fn numbers(&self) -> Vec<&Exact> {
+        self.iter().collect()
+    }
+}
+
 /// Evaluates `formula` on inputs that are not negative, in a ring that holds all its results.
 ///
 /// The formula runs twice. First it is given empty vectors, which sends nothing and yields the
 /// bounds. Values on the way may wrap, since only the results are read as integers.
-pub(crate) fn exactly(
+pub(crate) fn exactly<T: Outputs>(
     ctx: &mut Ctx,
     inputs: &[Exact],
-    formula: impl Fn(&mut Ctx, &[Exact]) -> Result<Vec<Exact>>,
-) -> Result<Vec<Exact>> {
+    formula: impl Fn(&mut Ctx, &[Exact]) -> Result<T>,
+) -> Result<T> {
     let with = |input: &Exact, shares: Arith| input.like(shares, input.bound.clone());
     let empty: Vec<Exact> = inputs.iter().map(|input| with(input, Arith::zeros(1, 0))).collect();
-    let ring = formula(ctx, &empty)?.iter().chain(inputs).map(Exact::ring).max().unwrap_or(1);
+    let ring = formula(ctx, &empty)?
+        .numbers()
+        .into_iter()
+        .chain(inputs)
+        .map(Exact::ring)
+        .max()
+        .unwrap_or(1);
     let wide =
         extend_all(ctx, &inputs.iter().map(|input| &input.shares).collect::<Vec<_>>(), ring)?;
     formula(
@@ -52,6 +75,12 @@ impl Exact {
     pub fn new(ctx: &Ctx, shares: Arith, bound: impl Into<BigInt>) -> Self {
         let exact = Self { shares, bound: bound.into(), leads: ctx.leads() };
         exact.like(exact.shares(), exact.bound.clone())
+    }
+
+    /// Numbers of either sign that fill their ring, for the last circuit.
+    pub fn signed(ctx: &Ctx, shares: Arith) -> Self {
+        let bound = (BigInt::from(1) << (shares.ring() - 1)) - 1;
+        Self::new(ctx, shares, bound)
     }
 
     /// The numbers that XOR-shared planes spell.

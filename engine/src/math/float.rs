@@ -101,11 +101,13 @@ impl Float {
         Ok(self)
     }
 
-    /// The nearest double, in a form that is the same for equal doubles: all zeros for zero.
-    pub fn rounded(&self, c: &mut Circuit) -> Vec<Wire> {
-        let kept = [&self.mantissa[MANTISSA - 1 - FRACTION..MANTISSA - 1], &[ZERO]].concat();
-        let fraction =
-            c.add_wires(&kept, &[ZERO; FRACTION + 1], self.mantissa[MANTISSA - 2 - FRACTION]);
+    /// The nearest double, or the nearest with so many `significant` bits, in a form that is the same
+    /// for equal doubles: all zeros for zero.
+    pub fn rounded(&self, c: &mut Circuit, significant: Option<usize>) -> Vec<Wire> {
+        let bits = significant.map_or(FRACTION, |significant| significant - 1);
+        let kept = [&self.mantissa[MANTISSA - 1 - bits..MANTISSA - 1], &[ZERO]].concat();
+        let kept = c.add_wires(&kept, &vec![ZERO; bits + 1], self.mantissa[MANTISSA - 2 - bits]);
+        let fraction = [vec![ZERO; FRACTION - bits], kept].concat();
         let exponent =
             c.add_wires(&self.exponent.wires(EXPONENT), &[ZERO; EXPONENT], fraction[FRACTION]);
         c.keep(

@@ -6,15 +6,19 @@ use super::{
     Fixed,
     compress::{PIECE_BITS, Polynomial},
     msnzb::msnzb,
+    widen,
 };
 use crate::{
     crypto::{Bits, Hollow},
     error::Result,
-    gates::{Arith, Ctx, extend, lookup, to_bits, truncate},
+    gates::{Arith, Ctx, bits_for, lookup, to_bits, truncate},
 };
 
-/// Bits before the point, the sign included: enough for the logarithm of any 128-bit number.
-const WHOLE_BITS: usize = 9;
+/// Bits before the point of the logarithm of a number of so many planes, with its sign and a bit to
+/// spare.
+fn whole_bits(planes: usize) -> usize {
+    bits_for(planes).max(7) + 2
+}
 
 /// `ln(value / 2^shift) * 2^precision` for a positive public `value`, to within 1.
 pub(crate) fn ln_of_public(value: &BigInt, shift: usize, precision: usize) -> BigInt {
@@ -39,19 +43,32 @@ pub(crate) fn ln_of_public(value: &BigInt, shift: usize, precision: usize) -> Bi
     (whole + ratio(value, &(BigInt::from(1) << top)) + (1 << (GUARD - 1))) >> GUARD
 }
 
+/// The logarithms of mantissas in `[1, 2)`, right to `precision` bits, and how many bits follow
+/// their point.
+pub(crate) fn ln_of_mantissa(
+    ctx: &mut Ctx,
+    mantissa: &[Bits],
+    precision: usize,
+) -> Result<(Arith, usize)> {
+    let polynomial = Polynomial::new(mantissa.len(), precision + 1, PIECE_BITS);
+    let logs =
+        polynomial.evaluate(ctx, mantissa, &[], whole_bits(mantissa.len()), |_, at| {
+            match at.degree {
+                0 => ln_of_public(at.numerator, at.shift, at.precision),
+                degree => at.alternating(-(BigInt::from(1) << at.precision) / degree),
+            }
+        })?;
+    Ok((logs, polynomial.scale()))
+}
+
 /// `ln(x / 2^shift) * 2^precision` for positive `x`, to within 1, signed, in a ring of
-/// `precision + 9` bits. A zero gives garbage. Nothing is opened.
+/// `precision + 9` bits, or more from 128 planes on. A zero gives garbage. Nothing is opened.
 pub(crate) fn ln(ctx: &mut Ctx, x: &[Bits], shift: usize, precision: usize) -> Result<Arith> {
     ctx.phase("math/ln", |ctx| {
         let top = msnzb(ctx, x)?;
         let mantissa = top.normalise(ctx, x)?;
-        let polynomial = Polynomial::new(x.len(), precision + 1, PIECE_BITS);
-        let of_mantissa =
-            polynomial.evaluate(ctx, &mantissa, &[], WHOLE_BITS, |_, at| match at.degree {
-                0 => ln_of_public(at.numerator, at.shift, at.precision),
-                degree => at.alternating(-(BigInt::from(1) << at.precision) / degree),
-            })?;
-        let (scale, marks) = (polynomial.scale(), top.one_hot(ctx)?);
+        let (of_mantissa, scale) = ln_of_mantissa(ctx, &mantissa, precision)?;
+        let marks = top.one_hot(ctx)?;
         let ln_2 = ln_of_public(&2.into(), 0, scale + 8);
         let table =
             (0..marks.len()).map(|position| (&ln_2 * (position as i64 - shift as i64)) >> 8);
@@ -64,8 +81,6 @@ pub(crate) fn ln(ctx: &mut Ctx, x: &[Bits], shift: usize, precision: usize) -> R
 /// ln x in fixed point, for positive `x`.
 pub(crate) fn fixed_ln(ctx: &mut Ctx, x: &Arith, format: Fixed) -> Result<Arith> {
     let planes = to_bits(ctx, x, 0..format.bits - 1)?;
-    let bias = BigInt::from(1) << (format.fraction + WHOLE_BITS - 2);
-    let biased =
-        ln(ctx, &planes, format.fraction, format.fraction)?.plus(bias.clone(), ctx.leads());
-    Ok(extend(ctx, &biased, format.bits)?.plus(-bias, ctx.leads()))
+    let logs = ln(ctx, &planes, format.fraction, format.fraction)?;
+    widen(ctx, &logs, format.bits)
 }

@@ -58,7 +58,7 @@ impl Msnzb {
 
 /// The lowest `keep` planes of the numbers shifted down by a secret `distance`. A round for each of
 /// its bits.
-pub(super) fn shift_down(
+pub(crate) fn shift_down(
     ctx: &mut Ctx,
     mut planes: Vec<Bits>,
     distance: &[Bits],

@@ -133,7 +133,7 @@ proptest! {
             let inputs = [share(ctx, &pairs.map(|(a, _)| BigInt::from(a) << (2 * scale)), 2 * scale + 33), share(ctx, &pairs.map(|(_, b)| b), 33)];
             Circuit::for_each(ctx, &inputs, |c, x| {
                 let ratio = Float::ratio(c, protocol, &x[0], &x[1])?;
-                Ok([ratio.rounded(c), ratio.root(c, protocol, x[0].is_negative())?.rounded(c)].concat())
+                Ok([ratio.rounded(c, None), ratio.root(c, protocol, x[0].is_negative())?.rounded(c, None)].concat())
             })
         });
         for ((a, b), got) in pairs.iter().zip((&zero ^ &one).split(2 * pairs.len()).chunks(2)) {

@@ -5,10 +5,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Join, Query, Situation, function_name, shortened_to};
+use super::{
+    Join, Query, Situation, function_name,
+    functions::{Formula, judged_as},
+    shortened_to,
+};
 use crate::{
     stats::Shows,
-    table::{Condition, Domain, Term},
+    table::{Condition, Derivations, Domain, Term},
 };
 
 const EVERYTHING: &str = "*";
@@ -36,8 +40,8 @@ struct Exposure {
     picks: usize,
     /// Edges at which `FREQUENCY` cuts it.
     counted_edges: usize,
-    /// Where `FILTER`s cut it, and how many formulas have such a `FILTER`.
-    filter_cuts: BTreeSet<u64>,
+    /// Where conditions in formulas cut it or an expression of it, and how many formulas have one.
+    filter_cuts: BTreeSet<(usize, u64)>,
     filtered_formulas: usize,
     /// Edges at which the group terms cut it, and the numbers of values of those terms.
     group_edges: usize,
@@ -90,13 +94,16 @@ impl Exposure {
     }
 }
 
-/// How finely a term cuts its column. Every value apart counts as more edges than are allowed.
-fn edges(term: &Term) -> usize {
-    term.bins.as_ref().map_or(EDGES + 1, |bins| bins.cuts.len())
+/// How finely a term cuts its column. Every value apart of a stored column counts as more edges than
+/// are allowed.
+fn edges(term: &Term, is_derived: bool) -> usize {
+    let apart = if is_derived { (term.values() - 1).min(EDGES + 1) } else { EDGES + 1 };
+    term.bins.as_ref().map_or(apart, |bins| bins.cuts.len())
 }
 
-/// Adds, for each column, where a condition cuts it.
-fn cuts(condition: &Condition, found: &mut BTreeMap<usize, BTreeSet<u64>>) {
+/// Adds, for each column, where a condition cuts it. A comparison with an expression cuts at some
+/// place of its own, since that may be a constant.
+fn cuts(condition: &Condition, derived: &Derivations, found: &mut BTreeMap<usize, BTreeSet<u64>>) {
     match condition {
         Condition::Within { column, span, steps } => {
             let bounds = steps.iter().flat_map(|range| [range.start, range.end]);
@@ -105,11 +112,17 @@ fn cuts(condition: &Condition, found: &mut BTreeMap<usize, BTreeSet<u64>>) {
                 .or_default()
                 .extend(bounds.filter(|bound| (1..=*span).contains(bound)));
         }
-        Condition::Not(inner) => cuts(inner, found),
+        Condition::Not(inner) => cuts(inner, derived, found),
         Condition::And(parts) | Condition::Or(parts) => {
-            parts.iter().for_each(|part| cuts(part, found))
+            parts.iter().for_each(|part| cuts(part, derived, found))
         }
-        Condition::Less(..) | Condition::Equal(..) | Condition::Blank(_) => {}
+        Condition::Less(a, b) | Condition::Equal(a, b) => {
+            for [own, other] in [[a.column, b.column], [b.column, a.column]] {
+                let cut = derived.domain(other).map(|_| u64::MAX - other as u64);
+                cut.into_iter().for_each(|cut| _ = found.entry(own).or_default().insert(cut));
+            }
+        }
+        Condition::Blank(_) => {}
     }
 }
 
@@ -118,6 +131,7 @@ fn cuts(condition: &Condition, found: &mut BTreeMap<usize, BTreeSet<u64>>) {
 pub struct Disclosure {
     functions: BTreeSet<&'static str>,
     conditional: bool,
+    has_expressions: bool,
     /// How its formulas amount to `SORT`, if they do. They then fall under the rules for it too.
     sorts_by_formulas: Option<String>,
     /// How its groups do. `allow` covers any groups, so this matters only to `deny`.
@@ -141,26 +155,54 @@ impl Disclosure {
 }
 
 impl Query {
+    /// For each stored column, where a formula's conditions cut it or an expression of it.
+    fn cuts(&self, formula: &Formula) -> BTreeMap<usize, BTreeSet<(usize, u64)>> {
+        let read = formula
+            .filters
+            .iter()
+            .flat_map(|filter| filter.columns())
+            .chain(formula.columns.clone());
+        let (mut found, mut by_source) = (BTreeMap::new(), BTreeMap::<_, BTreeSet<_>>::new());
+        formula
+            .filters
+            .iter()
+            .chain(self.derived.conditions(read))
+            .for_each(|filter| cuts(filter, &self.derived, &mut found));
+        for (column, cuts) in found {
+            for source in self.derived.sources(column) {
+                by_source
+                    .entry(source)
+                    .or_default()
+                    .extend(cuts.iter().take(EDGES + 1).map(|&cut| (column, cut)));
+            }
+        }
+        by_source
+    }
+
     /// The first column for which `rule` finds a listing, and that, in words.
     fn listed(&self, rule: impl Fn(&Exposure) -> Option<String>) -> Option<String> {
         let mut columns = BTreeMap::<usize, Exposure>::new();
+        // What is shown of an expression counts against every column in it.
+        let edges = |term: &Term| edges(term, self.derived.domain(term.column).is_some());
         for term in &self.groups {
-            let exposure = columns.entry(term.column).or_default();
-            exposure.group_edges += edges(term);
-            exposure.bands.push(term.values());
+            for column in self.derived.sources(term.column) {
+                let exposure = columns.entry(column).or_default();
+                exposure.group_edges += edges(term);
+                exposure.bands.push(term.values());
+            }
         }
         for formula in &self.formulas {
             if let Some((term, shows)) = formula.statistic.shows() {
-                let exposure = columns.entry(term.column).or_default();
-                match shows {
-                    Shows::Landmark => exposure.landmarks += 1,
-                    Shows::Pick => exposure.picks += 1,
-                    Shows::Counts => exposure.counted_edges += edges(term),
+                for column in self.derived.sources(term.column) {
+                    let exposure = columns.entry(column).or_default();
+                    match shows {
+                        Shows::Landmark => exposure.landmarks += 1,
+                        Shows::Pick => exposure.picks += 1,
+                        Shows::Counts => exposure.counted_edges += edges(term),
+                    }
                 }
             }
-            let mut found = BTreeMap::new();
-            formula.filters.iter().for_each(|filter| cuts(filter, &mut found));
-            for (column, cuts) in found {
+            for (column, cuts) in self.cuts(formula) {
                 let exposure = columns.entry(column).or_default();
                 exposure.filter_cuts.extend(cuts);
                 exposure.filtered_formulas += 1;
@@ -194,11 +236,19 @@ impl Query {
         self.listed(Exposure::listing_by_groups).is_some()
     }
 
-    /// Whether it has a condition, groups or a `FILTER`.
+    /// Whether it has a condition or groups, or a formula has a condition anywhere.
     pub fn is_conditional(&self) -> bool {
         self.filter.is_some()
             || !self.groups.is_empty()
-            || self.formulas.iter().any(|formula| !formula.filters.is_empty())
+            || self.formulas.iter().any(|formula| {
+                !formula.filters.is_empty()
+                    || self.derived.conditions(formula.columns.clone()).next().is_some()
+            })
+    }
+
+    /// Whether it computes anything from a row's cells, which could single out one person.
+    pub fn has_expressions(&self) -> bool {
+        self.has_expressions
     }
 
     /// What it would show of a table with these rows.
@@ -211,6 +261,7 @@ impl Query {
         Disclosure {
             functions: self.functions().collect(),
             conditional: self.is_conditional(),
+            has_expressions: self.has_expressions,
             sorts_by_formulas: self.lists_values(if rows == 0 {
                 usize::MAX
             } else {
@@ -229,6 +280,7 @@ impl Join {
         Disclosure {
             functions: [JOIN].into(),
             conditional: false,
+            has_expressions: false,
             sorts_by_formulas: None,
             sorts_by_groups: None,
             compares_keys: self.compares_keys(sides[0]),
@@ -257,7 +309,9 @@ impl Functions {
             name if name.eq_ignore_ascii_case(JOIN) => Ok(JOIN),
             name => {
                 let name = shortened_to(name, 40);
-                function_name(&name).map_err(|nearest| UnknownFunction { name, nearest })
+                function_name(&name)
+                    .map(judged_as)
+                    .map_err(|nearest| UnknownFunction { name, nearest })
             }
         };
         names.iter().map(|name| current(name.as_ref())).collect::<Result<_, _>>().map(Self)
@@ -287,6 +341,8 @@ pub struct Rules {
     pub deny: Functions,
     /// Whether `allow` covers jobs with a condition or groups.
     pub allow_conditions: bool,
+    /// Whether `allow` covers jobs with an expression.
+    pub allow_expressions: bool,
     /// Whether a job may reassemble the rows that this organisation uploaded, at its own service.
     pub read_own_rows: bool,
 }
@@ -310,6 +366,7 @@ impl Rules {
             allow: Functions(self.allow.names().chain(other.allow.names()).filter(both).collect()),
             deny: Functions(&self.deny.0 | &other.deny.0),
             allow_conditions: self.allow_conditions && other.allow_conditions,
+            allow_expressions: self.allow_expressions && other.allow_expressions,
             read_own_rows: self.read_own_rows && other.read_own_rows,
         }
     }
@@ -328,6 +385,7 @@ impl Rules {
             job.functions.iter().copied().chain(job.sorts_by_formulas.as_ref().map(|_| SORT));
         let allowed = functions.all(|name| self.allow.cover(name))
             && (self.allow_conditions || !job.conditional)
+&& (self.allow_expressions || !job.has_expressions)
             // The bit that such a join opens can be about one person, which `min_rows` forbids.
             && !(job.compares_keys && self.min_rows > 1)
             // So can a later result on rows without a match, so allowing `JOIN` is not enough.

@@ -5,7 +5,7 @@ use crate::{
     frame::ExcelError,
     order::Extreme,
     stats::{MomentKind::*, PairedKind::*, *},
-    table::{Decimal, Filter, Operand},
+    table::{Condition, Decimal, Domain, Filter, Operand},
 };
 
 type Bound = Result<Box<dyn Statistic>, FormulaError>;
@@ -15,6 +15,9 @@ type Function = (&'static [&'static str], fn(&mut Arguments) -> Bound);
 
 const FUNCTIONS: &[Function] = &[
     (&["COUNT"], |a| boxed(Count(a.operand(Accept::Any)?))),
+    (&["COUNTIF"], |a| count_if(a, false)),
+    (&["COUNTIFS"], |a| count_if(a, true)),
+    (&["COUNTBLANK"], count_blank),
     (&["FREQUENCY"], frequency),
     (&["RANK.EQ", "RANK"], |a| rank(a, false)),
     (&["RANK.AVG"], |a| rank(a, true)),
@@ -32,6 +35,11 @@ const FUNCTIONS: &[Function] = &[
     (&["SORT"], |a| boxed(Sort(a.operand(Accept::Any)?))),
     (&["SUM"], |a| moment(a, Sum)),
     (&["AVERAGE"], |a| moment(a, Average)),
+    (&["SUMIF"], |a| moment_if(a, Sum)),
+    (&["SUMIFS"], |a| moment_ifs(a, Sum)),
+    (&["AVERAGEIF"], |a| moment_if(a, Average)),
+    (&["AVERAGEIFS"], |a| moment_ifs(a, Average)),
+    (&["SUMPRODUCT"], |a| boxed(Moment { x: a.call.product().map(|x| a.noted(x))?, kind: Sum })),
     (&["GEOMEAN"], |a| moment(a, GeometricMean)),
     (&["VAR.S", "VAR"], |a| moment(a, Variance { of_sample: true, root: false })),
     (&["VAR.P", "VARP"], |a| moment(a, Variance { of_sample: false, root: false })),
@@ -48,6 +56,13 @@ const FUNCTIONS: &[Function] = &[
     (&["INTERCEPT"], |a| paired(a, Intercept)),
     (&["LINEST"], |a| regression(a, false)),
     (&["LOGEST"], |a| regression(a, true)),
+    (&["LOGISTIC"], logistic),
+    (&["COX"], cox),
+    (&["SURVIVAL"], survival),
+    (&["SURVIVAL.MEDIAN"], |a| boxed(MedianSurvival(a.follow_up()?))),
+    (&["LOGRANK"], |a| {
+        boxed(LogRank { follow_up: a.follow_up()?, level: a.operand(Accept::Any)? })
+    }),
     (&["T.TEST", "TTEST"], t_test),
     (&["F.TEST", "FTEST"], |a| {
         boxed(TwoSample::new(&a.numbers()?, &a.numbers()?, TwoSampleKind::Variances, 2))
@@ -60,12 +75,56 @@ const FUNCTIONS: &[Function] = &[
     (&["MANNWHITNEY"], |a| boxed(MannWhitney(a.numbers()?, a.numbers()?))),
 ];
 
+/// Functions that are another with a condition or an expression, as which policies judge them.
+const SHORTHANDS: [(&str, &[&str]); 3] = [
+    ("COUNT", &["COUNTIF", "COUNTIFS", "COUNTBLANK"]),
+    ("SUM", &["SUMIF", "SUMIFS", "SUMPRODUCT"]),
+    ("AVERAGE", &["AVERAGEIF", "AVERAGEIFS"]),
+];
+
+/// What other tools and textbooks call some functions, without dots and underscores.
+const MEANINGS: [(&str, &[&str]); 22] = [
+    ("AVERAGE", &["MEAN", "AVG", "AVERAGEA"]),
+    ("STDEV.S", &["SD", "STD", "STDDEV", "STDDEVSAMP"]),
+    ("VAR.S", &["VARIANCE"]),
+    ("COUNT", &["N", "COUNTA", "LENGTH", "NROW"]),
+    ("COUNTBLANK", &["MISSING", "NMISS"]),
+    ("SUM", &["TOTAL"]),
+    ("FREQUENCY", &["TABLE", "TAB", "TABULATE", "HIST", "HISTOGRAM", "CROSSTAB", "VALUECOUNTS"]),
+    ("PERCENTILE.INC", &["QUANTILE", "CENTILE"]),
+    ("QUARTILE.INC", &["IQR"]),
+    ("CORREL", &["COR", "CORR", "CORRELATION"]),
+    ("COVARIANCE.S", &["COV", "COVARIANCE"]),
+    ("KURT", &["KURTOSIS"]),
+    ("LINEST", &["LM", "OLS", "REGRESS", "REGRESSION", "LINEAR"]),
+    ("LOGISTIC", &["GLM", "LOGIT", "LOGREG", "ODDSRATIO"]),
+    ("COX", &["COXPH", "STCOX", "PHREG", "HAZARDRATIO"]),
+    ("SURVIVAL", &["KM", "KAPLANMEIER", "SURVFIT", "SURV"]),
+    ("LOGRANK", &["SURVDIFF", "MANTELCOX"]),
+    ("MANNWHITNEY", &["WILCOXON", "WILCOXTEST", "RANKSUM", "UTEST"]),
+    ("CHISQ.TEST", &["CHI2", "CHISQ", "CHISQUARE"]),
+    ("T.TEST", &["WELCH", "STUDENT"]),
+    ("ANOVA", &["AOV", "ONEWAY"]),
+    ("MODE.SNGL", &["MOSTCOMMON"]),
+];
+
+fn listed_under(table: &[(&'static str, &[&str])], name: &str) -> Option<&'static str> {
+    let has_name = |names: &[&str]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+    table.iter().find(|(_, names)| has_name(names)).map(|(function, _)| *function)
+}
+
 fn find(name: &str) -> Result<&'static Function, Option<&'static str>> {
     let found = FUNCTIONS
         .iter()
         .find(|(names, _)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
-    found
-        .ok_or_else(|| nearest(name, FUNCTIONS.iter().flat_map(|(names, _)| names.iter().copied())))
+    let by_spelling =
+        || nearest(name, FUNCTIONS.iter().flat_map(|(names, _)| names.iter().copied()));
+    found.ok_or_else(|| listed_under(&MEANINGS, &name.replace(['.', '_'], "")).or_else(by_spelling))
+}
+
+/// The function as which policies judge the one of this current name.
+pub(super) fn judged_as(name: &'static str) -> &'static str {
+    listed_under(&SHORTHANDS, name).unwrap_or(name)
 }
 
 /// The current name of a function, whatever the letter case or age of `name`. If there is none,
@@ -78,8 +137,10 @@ pub fn function_name(name: &str) -> Result<&'static str, Option<&'static str>> {
 pub(super) struct Formula {
     pub function: &'static str,
     pub statistic: Box<dyn Statistic>,
-    /// The conditions of its arguments' `FILTER`s.
+    /// The conditions among its arguments.
     pub filters: Vec<Filter>,
+    /// The columns of its arguments.
+    pub columns: Vec<usize>,
 }
 
 pub(super) fn bind(call: Call) -> Result<Formula, FormulaError> {
@@ -87,22 +148,72 @@ pub(super) fn bind(call: Call) -> Result<Formula, FormulaError> {
         let hint = nearest.map(|name| format!("; did you mean {name}?")).unwrap_or_default();
         call.name_error(format!("unknown function {:.40}{hint}", call.name()))
     })?;
-    let mut arguments = Arguments { call, filters: Vec::new() };
+    let mut arguments = Arguments { call, filters: Vec::new(), columns: Vec::new() };
     let statistic = bind(&mut arguments)?;
     arguments.call.finish()?;
-    Ok(Formula { function: names[0], statistic, filters: arguments.filters })
+    let Arguments { filters, columns, .. } = arguments;
+    Ok(Formula { function: judged_as(names[0]), statistic, filters, columns })
 }
 
 struct Arguments<'a> {
     call: Call<'a>,
     filters: Vec<Filter>,
+    columns: Vec<usize>,
 }
 
 impl Arguments<'_> {
-    fn operand(&mut self, accept: Accept) -> Result<Operand, FormulaError> {
-        let operand = self.call.operand(accept)?;
+    fn noted(&mut self, operand: Operand) -> Operand {
         self.filters.extend(operand.filters.iter().cloned());
-        Ok(operand)
+        self.columns.push(operand.term.column);
+        operand
+    }
+
+    fn operand(&mut self, accept: Accept) -> Result<Operand, FormulaError> {
+        self.call.operand(accept).map(|operand| self.noted(operand))
+    }
+
+    /// A column and a criterion: the column, in the rows that meet it.
+    fn criterion(&mut self) -> Result<Operand, FormulaError> {
+        let mut range = self.call.operand(Accept::Any)?;
+        range.filters.push(self.call.criterion(&range)?);
+        Ok(self.noted(range))
+    }
+
+    /// The conditions of one such pair, or of all that follow.
+    fn criteria(&mut self, several: bool) -> Result<Vec<Filter>, FormulaError> {
+        let mut filters = self.criterion()?.filters;
+        while several && self.call.has_more() {
+            filters.extend(self.criterion()?.filters);
+        }
+        Ok(filters)
+    }
+
+    /// The rows that meet all the conditions, whatever cells they lack.
+    fn rows(&mut self, filters: Vec<Filter>) -> Result<Operand, FormulaError> {
+        Ok(Operand { filters, ..self.call.indicator(None, String::new())? })
+    }
+
+    fn event(&mut self) -> Result<Event, FormulaError> {
+        let (operand, condition) = self.call.outcome()?;
+        self.filters.extend(condition);
+        Event::new(self.noted(operand), |condition| {
+            self.call.indicator(Some(condition), String::new())
+        })
+    }
+
+    fn follow_up(&mut self) -> Result<FollowUp, FormulaError> {
+        Ok(FollowUp { time: self.numbers()?, event: self.event()? })
+    }
+
+    /// A model's predictors, and then whether it has an intercept, if it `may` have one.
+    fn design(&mut self, responses: &[&Operand], may: bool) -> Result<Design, FormulaError> {
+        let predictors = self.call.operands(Accept::Predictor)?;
+        let predictors: Vec<Operand> = predictors.into_iter().map(|x| self.noted(x)).collect();
+        // Two sets of bins can isolate the rows between their edges, as two conditions can.
+        let binned = predictors.iter().filter(|x| x.term.bins.is_some());
+        self.filters.extend(binned.map(|x| x.term.within(Some(1..2)).into()));
+        let columns = self.call.columns_of(&predictors)?;
+        Ok(Design::new(&predictors, &columns, responses, may && self.flag_or(true)?))
     }
 
     fn numbers(&mut self) -> Result<Operand, FormulaError> {
@@ -172,10 +283,56 @@ fn paired(a: &mut Arguments, kind: PairedKind) -> Bound {
     boxed(Paired::new(&a.numbers()?, &a.numbers()?, kind))
 }
 
+fn count_if(a: &mut Arguments, several: bool) -> Bound {
+    let filters = a.criteria(several)?;
+    boxed(Count(a.rows(filters)?))
+}
+
+fn count_blank(a: &mut Arguments) -> Bound {
+    let mut x = a.call.operand(Accept::Any)?;
+    x.filters.push(Condition::Blank(x.term.column).into());
+    let filters = a.noted(x).filters;
+    boxed(Count(a.rows(filters)?))
+}
+
+fn moment_if(a: &mut Arguments, kind: MomentKind) -> Bound {
+    let range = a.criterion()?;
+    if !a.call.has_more() && matches!(range.term.domain(), Domain::Number { .. }) {
+        return boxed(Moment { x: range, kind });
+    }
+    let mut x = a.numbers()?;
+    x.filters.extend(range.filters);
+    boxed(Moment { x, kind })
+}
+
+fn moment_ifs(a: &mut Arguments, kind: MomentKind) -> Bound {
+    let mut x = a.numbers()?;
+    x.filters.extend(a.criteria(true)?);
+    boxed(Moment { x, kind })
+}
+
 fn regression(a: &mut Arguments, exponential: bool) -> Bound {
-    let (y, xs) = (a.numbers()?, a.call.operands(Accept::Number)?);
-    a.filters.extend(xs.iter().flat_map(|x| x.filters.clone()));
-    boxed(Regression::new(&y, &xs, exponential, a.flag_or(true)?, a.flag_or(false)?))
+    let y = a.numbers()?;
+    let design = a.design(&[&y], true)?;
+    boxed(Regression::new(&y, design, exponential, a.flag_or(false)?))
+}
+
+fn logistic(a: &mut Arguments) -> Bound {
+    let y = a.event()?;
+    let design = a.design(&[&y.operand], true)?;
+    boxed(Logistic { y, design, statistics: a.flag_or(false)? })
+}
+
+fn cox(a: &mut Arguments) -> Bound {
+    let follow_up = a.follow_up()?;
+    let design = a.design(&follow_up.operands(), false)?;
+    boxed(Cox { follow_up, design, statistics: a.flag_or(false)? })
+}
+
+fn survival(a: &mut Arguments) -> Bound {
+    let follow_up = a.follow_up()?;
+    let times = a.call.times(follow_up.time.term.domain())?;
+    boxed(Survival::new(follow_up, times, a.flag_or(false)?))
 }
 
 fn t_test(a: &mut Arguments) -> Bound {

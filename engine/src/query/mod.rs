@@ -7,7 +7,7 @@ mod functions;
 mod join;
 mod run;
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 pub use disclosure::{Disclosure, Functions, Rules, UnknownFunction, Verdict};
 pub use estimate::{Estimate, Situation};
@@ -16,13 +16,13 @@ pub use functions::function_name;
 pub use join::{Join, JoinOptions, Matching};
 pub use run::{Answer, Report, Terms};
 
-use self::functions::Formula;
+use self::{formula::Sheet, functions::Formula};
 use crate::{
     count::{Protocol, Slots},
     frame::{Owners, Sample, Scope},
     limits,
     link::Link,
-    table::{Filter, Schema, Term},
+    table::{Derivations, Filter, Schema, Term},
 };
 
 /// Bits of the rows' group index.
@@ -36,6 +36,21 @@ pub struct Request {
     pub filter: String,
     pub group_by: Vec<String>,
     pub protocol: Protocol,
+}
+
+/// A request, with the parts that a job may have beyond it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Question {
+    pub request: Request,
+    /// Each is `name = expression`, and may use the names before it.
+    pub definitions: Vec<String>,
+}
+
+impl From<Request> for Question {
+    fn from(request: Request) -> Self {
+        Self { request, ..Self::default() }
+    }
 }
 
 /// Why a job cannot be run.
@@ -52,6 +67,9 @@ pub enum QueryError {
 /// A job, checked against a schema.
 pub struct Query {
     request: Request,
+    definitions: Vec<String>,
+    derived: Arc<Derivations>,
+    has_expressions: bool,
     formulas: Vec<Formula>,
     filter: Option<Filter>,
     groups: Vec<Term>,
@@ -60,6 +78,11 @@ pub struct Query {
 
 impl Query {
     pub fn new(schema: &Schema, request: Request) -> Result<Self, QueryError> {
+        Self::of(schema, request.into())
+    }
+
+    pub fn of(schema: &Schema, question: Question) -> Result<Self, QueryError> {
+        let Question { request, definitions } = question;
         let unfit = |message: String| Err(QueryError::Unfit(message));
         if !(1..=limits::FORMULAS).contains(&request.formulas.len()) {
             return unfit(format!(
@@ -69,15 +92,21 @@ impl Query {
             ));
         }
 
-        if text(&request.formulas) + text(&request.group_by) > limits::JOB_TEXT {
+        if text(&request.formulas) + text(&request.group_by) + text(&definitions) > limits::JOB_TEXT
+        {
             return unfit(format!(
-                "a job's formulas and group terms may take at most {} bytes together",
+                "a job's formulas, group terms and definitions may take at most {} bytes together",
                 limits::JOB_TEXT
             ));
         }
+        if definitions.len() > limits::DEFINITIONS {
+            return unfit(format!("a job has at most {} definitions", limits::DEFINITIONS));
+        }
+        let mut sheet = Sheet::new(schema);
+        definitions.iter().try_for_each(|text| sheet.define(text))?;
         let mut groups: Vec<Term> = Vec::new();
         for text in &request.group_by {
-            let term = formula::group_term(text, schema)?;
+            let term = formula::group_term(text, &sheet)?;
             if groups.contains(&term) {
                 return unfit(format!("the job groups by {:?} twice", shortened(text)));
             }
@@ -95,14 +124,25 @@ impl Query {
         let is_blank =
             request.filter.trim().is_empty() && request.filter.len() <= limits::FORMULA_CHARS;
         let filter = (!is_blank)
-            .then(|| formula::condition(&request.filter, schema).map(Filter::from))
+            .then(|| formula::condition(&request.filter, &sheet).map(Filter::from))
             .transpose()?;
         let formulas = request
             .formulas
             .iter()
-            .map(|text| functions::bind(formula::Call::parse(text, schema)?))
+            .map(|text| functions::bind(formula::Call::parse(text, &sheet)?))
             .collect::<Result<_, _>>()?;
-        let query = Self { request, formulas, filter, groups, schema: schema.clone() };
+        let ((derived, has_expressions), schema) = (sheet.finish(), schema.clone());
+        let derived = Arc::new(derived);
+        let query = Self {
+            request,
+            definitions,
+            derived,
+            has_expressions,
+            formulas,
+            filter,
+            groups,
+            schema,
+        };
         if query.formulas.len() * query.groups() > limits::RESULTS {
             return unfit(format!("formulas times groups may be at most {}", limits::RESULTS));
         }
@@ -127,7 +167,7 @@ impl Query {
         self.groups.iter().map(Term::values).product()
     }
 
-    /// The current name of each formula's function.
+    /// The current name of each formula's function, as policies judge it: `COUNT` for `COUNTIF`.
     pub fn functions(&self) -> impl Iterator<Item = &'static str> {
         self.formulas.iter().map(|formula| formula.function)
     }
@@ -173,6 +213,7 @@ impl Query {
             filter: self.filter.clone(),
             groups: self.groups.clone(),
             slots,
+            derived: self.derived.clone(),
         }
     }
 }

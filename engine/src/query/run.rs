@@ -127,14 +127,21 @@ impl Query {
 
     pub(super) fn digest(&self) -> [u8; 32] {
         let request = &self.request;
-        let texts = request.formulas.iter().chain([&request.filter]).chain(&request.group_by);
+        let texts = request
+            .formulas
+            .iter()
+            .chain([&request.filter])
+            .chain(&request.group_by)
+            .chain(&self.definitions);
         let columns = self
             .schema
             .columns()
             .iter()
             .flat_map(|column| [column.domain.span() as usize, column.required.into()]);
         digest(
-            [request.formulas.len(), request.protocol as usize].into_iter().chain(columns),
+            [request.formulas.len(), request.group_by.len(), request.protocol as usize]
+                .into_iter()
+                .chain(columns),
             texts.map(String::as_bytes),
         )
     }

@@ -9,8 +9,7 @@ use super::{
 };
 use crate::{
     error::Result,
-    frame::{ExcelError, Fields, Finisher, Frame, Monomial, Sample, Sealed, Variable},
-    gates::{Number, all},
+    frame::{ExcelError, Fields, Frame, Monomial, Results, Sample, Sealed, Variable},
     math::{Exact, exactly},
     table::Operand,
 };
@@ -42,7 +41,7 @@ impl Statistic for Anova {
             frame.sums(&sample, terms, &self.powers())?,
         ]
         .concat();
-        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
+        let results = exactly(frame.ctx, &sums, |ctx, x| {
             let [n, size, inverse, sum, squares] = x else { unreachable!() };
             let total = sum.run_sums(levels).repeated(levels);
             let [own, shared, scaled, square] = Exact::each_product(
@@ -60,25 +59,21 @@ impl Statistic for Anova {
                 ctx,
                 [(&between.run_sums(levels), &df2), (&within.run_sums(levels), &weight)],
             )?;
-            Ok(vec![numerator, denominator, df1, df2])
+            Ok(Results::default()
+                .fail_below(&df1, 1, ExcelError::DivZero)
+                .fail_below(&df2, 1, ExcelError::DivZero)
+                .ratio("f", &numerator, &denominator)
+                .integer("df1", &df1)
+                .integer("df2", &df2))
         })?;
 
         // Each level is a sample of the test.
-        let mut enough = frame.enough(&sample, &[])?;
-        if frame.scope.min_rows > 0 {
-            let each = frame.empty_or_enough(&sample, terms)?;
-            enough = all(frame.ctx, [each.columns(levels), vec![enough]].concat())?;
-        }
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            x[2..].iter().for_each(|freedom| f.fail_below(freedom, 1, ExcelError::DivZero));
-            f.ratio(&x[0], &x[1])?;
-            x[2..].iter().try_for_each(|freedom| f.integer(freedom))
-        };
-        let read = |fields: &mut Fields| {
-            let (f, df1, df2) = (fields.number(), fields.number(), fields.number());
-            p_value(f_tails(f, df1, df2).1, &[("f", f), ("df1", df1), ("df2", df2)])
-        };
-        frame.seal(&enough, &inputs, finish, read)
+        let enough = frame.enough_in_each(&sample, terms)?;
+        frame.seal(&enough, results, |fields: &Fields| {
+            let names = ["f", "df1", "df2"];
+            let [f, df1, df2] = names.map(|name| fields.number(name));
+            p_value(f_tails(f, df1, df2).1, fields, &names)
+        })
     }
 
     fn opens(&self) -> &'static str {

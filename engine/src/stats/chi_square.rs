@@ -9,8 +9,7 @@ use num_bigint::BigInt;
 use super::{Statistic, distributions::chi_square_tail, p_value};
 use crate::{
     error::Result,
-    frame::{ExcelError, Fields, Finisher, Frame, Sample, Sealed, require},
-    gates::Number,
+    frame::{ExcelError, Fields, Frame, Results, Sample, Sealed, require},
     math::{Exact, exactly},
     table::{Operand, Term},
 };
@@ -57,7 +56,7 @@ impl Statistic for ChiSquare {
 
         let counts =
             [&[frame.size(&sample)?, frame.exact(observed)], &margins[..], &inverses].concat();
-        let inputs = exactly(frame.ctx, &counts, |ctx, x| {
+        let results = exactly(frame.ctx, &counts, |ctx, x| {
             let [n, observed, of_row, of_column, row_inverse, column_inverse] = x else {
                 unreachable!()
             };
@@ -76,19 +75,17 @@ impl Statistic for ChiSquare {
             let (used_rows, used_columns) =
                 (of_row.nonzero(ctx)?.run_sums(rows), of_column.nonzero(ctx)?.run_sums(columns));
             let freedom = used_rows.plus(-1).mul(ctx, &used_columns.plus(-1))?;
-            Ok(vec![n.clone(), freedom, numerator, n.times(BigInt::from(1) << (2 * precision))])
+            Ok(Results::default()
+                .fail_below(n, 1, ExcelError::NotAvailable)
+                .fail_below(&freedom, 1, ExcelError::NotAvailable)
+                .ratio("chi2", &numerator, &n.times(BigInt::from(1) << (2 * precision)))
+                .integer("df", &freedom))
         })?;
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            x[..2].iter().for_each(|count| f.fail_below(count, 1, ExcelError::NotAvailable));
-            f.ratio(&x[2], &x[3])?;
-            f.integer(&x[1])
-        };
-        let read = |fields: &mut Fields| {
-            let (chi2, df) = (fields.number(), fields.number());
-            p_value(chi_square_tail(chi2, df), &[("chi2", chi2), ("df", df)])
-        };
         let enough = frame.enough(&sample, &[])?;
-        frame.seal(&enough, &inputs, finish, read)
+        frame.seal(&enough, results, |fields: &Fields| {
+            let p = chi_square_tail(fields.number("chi2"), fields.number("df"));
+            p_value(p, fields, &["chi2", "df"])
+        })
     }
 
     fn opens(&self) -> &'static str {

@@ -1,14 +1,14 @@
 //! `PEARSON`, `RSQ`, covariances, `SLOPE` and `INTERCEPT`.
 
 use super::{
-    Statistic,
+    Statistic, VALUE,
     gram::{Gram, Sums},
     number,
 };
 use crate::{
     error::Result,
-    frame::{Finisher, Frame, Sample, Sealed, Variable},
-    gates::{Ctx, Number},
+    frame::{Frame, Results, Sample, Sealed, Variable},
+    gates::Ctx,
     math::{Exact, exactly},
     table::Operand,
 };
@@ -28,11 +28,14 @@ pub(crate) struct Paired {
     kind: PairedKind,
 }
 
-/// The numerator and denominator of the squared correlation, and a number with its sign.
-pub(super) fn squared_correlation(ctx: &mut Ctx, gram: &Gram) -> Result<Vec<Exact>> {
+/// The correlation of a gram's two variables, or its square.
+pub(super) fn correlation(ctx: &mut Ctx, gram: &Gram, squared: bool) -> Result<Results> {
     let [yx, yy, xx] = gram.centred(ctx, [(0, 1), (0, 0), (1, 1)])?;
-    let [numerator, denominator] = Exact::each_product(ctx, [(&yx, &yx), (&yy, &xx)])?;
-    Ok(vec![numerator, denominator, yx])
+    let [above, below] = Exact::each_product(ctx, [(&yx, &yx), (&yy, &xx)])?;
+    Ok(match squared {
+        true => Results::default().ratio(VALUE, &above, &below),
+        false => Results::default().root(VALUE, [&above, &below], Some(&yx)),
+    })
 }
 
 impl Paired {
@@ -46,23 +49,26 @@ impl Paired {
         }
     }
 
-    fn fraction(&self, ctx: &mut Ctx, gram: &Gram) -> Result<Vec<Exact>> {
+    fn results(&self, ctx: &mut Ctx, gram: &Gram) -> Result<Results> {
+        let ratio =
+            |above: Exact, below: Exact| Ok(Results::default().ratio(VALUE, &above, &below));
         let (y_unit, x_unit, n) = (self.sums.denominator(0), self.sums.denominator(1), gram.n);
         match self.kind {
-            PairedKind::Pearson | PairedKind::RSquared => squared_correlation(ctx, gram),
+            PairedKind::Pearson => correlation(ctx, gram, false),
+            PairedKind::RSquared => correlation(ctx, gram, true),
             PairedKind::Covariance { of_sample } => {
                 let [yx] = gram.centred(ctx, [(0, 1)])?;
-                Ok(vec![yx, n.mul(ctx, &n.plus(-i32::from(of_sample)))?.times(y_unit * x_unit)])
+                ratio(yx, n.mul(ctx, &n.plus(-i32::from(of_sample)))?.times(y_unit * x_unit))
             }
             PairedKind::Slope => {
                 let [yx, xx] = gram.centred(ctx, [(0, 1), (1, 1)])?;
-                Ok(vec![yx.times(x_unit), xx.times(y_unit)])
+                ratio(yx.times(x_unit), xx.times(y_unit))
             }
             PairedKind::Intercept => {
                 let [yx, xx] = gram.centred(ctx, [(0, 1), (1, 1)])?;
                 let [mean, slope, denominator] =
                     Exact::each_product(ctx, [(&gram.sum(0), &xx), (&gram.sum(1), &yx), (n, &xx)])?;
-                Ok(vec![&mean - &slope, denominator.times(y_unit)])
+                ratio(&mean - &slope, denominator.times(y_unit))
             }
         }
     }
@@ -71,12 +77,8 @@ impl Paired {
 impl Statistic for Paired {
     fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
         let sums = self.sums.compute(frame)?;
-        let inputs = exactly(frame.ctx, &sums, |ctx, x| self.fraction(ctx, &self.sums.gram(x)))?;
-        let finish = |f: &mut Finisher, x: &[Number]| match self.kind {
-            PairedKind::Pearson => f.root(&x[0], &x[1], x[2].is_negative()),
-            _ => f.ratio(&x[0], &x[1]),
-        };
+        let results = exactly(frame.ctx, &sums, |ctx, x| self.results(ctx, &self.sums.gram(x)))?;
         let enough = frame.enough(&self.sums.sample, &[])?;
-        frame.seal(&enough, &inputs, finish, number)
+        frame.seal(&enough, results, number)
     }
 }

@@ -16,6 +16,18 @@ pub(super) fn t_two_tails(t: f64, df: f64) -> f64 {
     f_tails(t * t, 1.0, df).1
 }
 
+/// 95% of a normal distribution lies within so many deviations.
+pub(super) const NORMAL_95: f64 = 1.959963984540054;
+
+/// The same for Student's, by bisection.
+pub(super) fn t_95(df: f64) -> f64 {
+    let halved = |[low, high]: [f64; 2], _| {
+        let middle = low.midpoint(high);
+        if t_two_tails(middle, df) > 0.05 { [middle, high] } else { [low, middle] }
+    };
+    (0..56).fold([NORMAL_95, 13.0], halved)[0]
+}
+
 /// The lower and the upper tail.
 pub(super) fn f_tails(f: f64, df1: f64, df2: f64) -> (f64, f64) {
     let (a, b, odds) = (df1 / 2.0, df2 / 2.0, df1 * f / df2);
@@ -92,6 +104,8 @@ mod tests {
             assert_close(f_tails(f, 2.0, df).1, (-df / 2.0 * (2.0 * f / df).ln_1p()).exp());
         }
         assert_close(chi_square_tail(920.0, 2.0), (-460f64).exp());
+        assert_close(t_95(1.0), (0.95 * TAU / 4.0).tan());
+        assert_close(chi_square_tail(NORMAL_95 * NORMAL_95, 1.0), 0.05);
     }
 
     #[test]

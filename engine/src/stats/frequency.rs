@@ -1,11 +1,11 @@
 //! `COUNT`, `FREQUENCY` and `RANK`: statistics that are counts.
 
-use super::{Shows, Statistic, number};
+use super::{Shows, Statistic, VALUE, number};
 use crate::{
     crypto::{Bits, rows_of},
     error::Result,
-    frame::{ExcelError, Finisher, Frame, Outcome, Sample, Sealed, Value},
-    gates::{Number, and, fan_out, to_bits},
+    frame::{ExcelError, Frame, Outcome, Results, Sample, Sealed, Value},
+    gates::{and, fan_out, to_bits},
     math::exactly,
     table::{Bins, Domain, Operand, Term},
 };
@@ -16,7 +16,7 @@ impl Statistic for Count {
     fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
         let sample = Sample::of([&self.0]);
         let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
-        frame.seal(&enough, &[size], |f, x| f.integer(&x[0]), number)
+        frame.seal(&enough, Results::default().integer(VALUE, &size), number)
     }
 }
 
@@ -114,21 +114,18 @@ impl Statistic for Rank {
         let counts = frame.exact(counts);
         let (before, ties) =
             (counts.column(3, if self.ascending { 0 } else { 2 }), counts.column(3, 1));
-        let doubled = exactly(frame.ctx, &[before, ties.clone()], |_, x| {
-            Ok(vec![if self.averaged {
-                (&x[0].times(2) + &x[1]).plus(1)
-            } else {
-                x[0].plus(1).times(2)
-            }])
+        let results = exactly(frame.ctx, &[before, ties], |_, x| {
+            let [before, ties] = x else { unreachable!() };
+            let doubled = match self.averaged {
+                true => (&before.times(2) + ties).plus(1),
+                false => before.plus(1).times(2),
+            };
+            Ok(Results::default()
+                .fail_below(ties, 1, ExcelError::NotAvailable)
+                .integer("twice", &doubled))
         })?;
         let enough = frame.enough(&sample, &[])?;
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            f.fail_below(&x[0], 1, ExcelError::NotAvailable);
-            f.integer(&x[1])
-        };
-        frame.seal(&enough, &[ties, doubled[0].clone()], finish, |fields| {
-            Value::Number(fields.number() / 2.0).into()
-        })
+        frame.seal(&enough, results, |fields| Value::Number(fields.number("twice") / 2.0).into())
     }
 
     fn shows(&self) -> Option<(&Term, Shows)> {

@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 
 use crate::{
     error::Result,
-    frame::{Frame, Monomial, Sample, Variable},
+    frame::{ExcelError, Frame, Monomial, Results, Sample, Variable},
     gates::Ctx,
     math::Exact,
     table::Condition,
@@ -57,11 +57,16 @@ impl<'a> Gram<'a> {
         Self { n: &inputs[0], sums, products, offsets }
     }
 
+    /// The sum of a variable's integers, without its offset.
+    pub fn shifted_sum(&self, i: usize) -> &Exact {
+        &self.sums[i]
+    }
+
     pub fn sum(&self, i: usize) -> Exact {
         &self.sums[i] + &self.n.times(self.offsets[i].clone())
     }
 
-    fn shifted_product(&self, i: usize, j: usize) -> &Exact {
+    pub fn shifted_product(&self, i: usize, j: usize) -> &Exact {
         &self.products[i.max(j) * (i.max(j) + 1) / 2 + i.min(j)]
     }
 
@@ -96,12 +101,8 @@ pub(super) fn without_logarithm(sample: &Sample, variable: Variable, span: u64) 
     })
 }
 
-/// The size of such a sample, which is zero if there is none.
-pub(super) fn size_or_zero(frame: &mut Frame, sample: Option<&Sample>) -> Result<Exact> {
-    match sample {
-        Some(sample) => frame.size(sample),
-        None => {
-            Ok(Exact::new(frame.ctx, crate::gates::Arith::zeros(1, frame.scope.group_count()), 0))
-        }
-    }
+/// `#NUM!` if such a sample has any rows.
+pub(super) fn fail_on_rows(frame: &mut Frame, sample: Option<&Sample>) -> Result<Results> {
+    let Some(sample) = sample else { return Ok(Results::default()) };
+    Ok(Results::default().fail_if_any(&frame.size(sample)?, ExcelError::Num))
 }

@@ -5,33 +5,37 @@ mod anova;
 mod chi_square;
 mod correlation;
 mod distributions;
+mod event;
 mod frequency;
 mod gram;
 mod mode;
+mod model;
 mod moments;
 mod quantile;
 mod rank_counts;
 mod ranks;
-mod regression;
 mod sort;
+mod survival;
 mod two_sample;
 
 pub(crate) use anova::Anova;
 pub(crate) use chi_square::ChiSquare;
 pub(crate) use correlation::{Paired, PairedKind};
+pub(crate) use event::Event;
 pub(crate) use frequency::{Count, Frequency, Rank};
 pub(crate) use mode::{Majority, Mode};
+pub(crate) use model::{Cox, Design, Logistic, Regression};
 pub(crate) use moments::{Moment, MomentKind};
 pub(crate) use quantile::{Nth, Percentile, Position};
 pub(crate) use ranks::{MannWhitney, Spearman};
-pub(crate) use regression::Regression;
 pub(crate) use sort::Sort;
+pub(crate) use survival::{FollowUp, LogRank, MedianSurvival, Survival};
 pub(crate) use two_sample::{TwoSample, TwoSampleKind};
 
 use crate::{
     crypto::Bits,
     error::Result,
-    frame::{ExcelError, Frame, Outcome, Sealed, Value},
+    frame::{ExcelError, Fields, Frame, Outcome, Sealed, Value},
     table::{Decimal, Domain, Operand, Term},
 };
 
@@ -92,14 +96,19 @@ fn step_value(domain: &Domain, step: u64) -> Value {
     }
 }
 
-/// A test's result.
-fn p_value(p: f64, details: &[(&str, f64)]) -> Outcome {
-    Outcome {
-        value: Value::Number(p),
-        details: details.iter().map(|&(name, value)| (name.into(), value)).collect(),
-    }
+/// The name of the figure of a statistic that has only one.
+const VALUE: &str = "value";
+
+fn number(fields: &Fields) -> Outcome {
+    Value::Number(fields.number(VALUE)).into()
 }
 
-fn number(fields: &mut crate::frame::Fields) -> Outcome {
-    Value::Number(fields.number()).into()
+/// A test's result, with the fields of these names as its details.
+fn p_value(p: f64, fields: &Fields, details: &[&str]) -> Outcome {
+    Outcome { value: Value::Number(p), details: fields.details(details) }
+}
+
+/// An approximate figure, to the significant digits that are right.
+fn to_digits(figure: f64, digits: usize) -> f64 {
+    format!("{figure:.*e}", digits - 1).parse().unwrap_or(figure)
 }

@@ -1,12 +1,12 @@
 //! `MODE.SNGL` and `MODE.MAJORITY`.
 
-use super::{Shows, Statistic, step_value};
+use super::{Shows, Statistic, VALUE, step_value};
 use crate::{
     count::{Protocol, crt_candidate, histogram},
     crypto::Bits,
     error::Result,
-    frame::{ExcelError, Finisher, Frame, Sample, Scope, Sealed, sortable},
-    gates::{Number, Total, add, and, argmax, bits_for, equal, fan_out, is_negative, to_bits},
+    frame::{ExcelError, Frame, Results, Sample, Scope, Sealed, sortable},
+    gates::{Total, add, and, argmax, bits_for, equal, fan_out, is_negative, to_bits},
     link::Cost,
     math::Exact,
     order::{
@@ -122,15 +122,11 @@ impl Statistic for Mode {
         } else {
             self.sorted(frame, &sample)?
         };
-        let inputs =
-            [Exact::from_planes(frame.ctx, &count)?, Exact::from_planes(frame.ctx, &value)?];
+        let results = Results::default()
+            .fail_below(&Exact::from_planes(frame.ctx, &count)?, 2, ExcelError::NotAvailable)
+            .integer(VALUE, &Exact::from_planes(frame.ctx, &value)?);
         let (enough, domain) = (frame.enough(&sample, &[])?, self.0.term.domain().clone());
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            f.fail_below(&x[0], 2, ExcelError::NotAvailable);
-            f.integer(&x[1])
-        };
-        frame
-            .seal(&enough, &inputs, finish, move |fields| step_value(&domain, fields.step()).into())
+        frame.seal(&enough, results, move |fields| step_value(&domain, fields.step(VALUE)).into())
     }
 }
 
@@ -214,15 +210,15 @@ impl Statistic for Majority {
         } else {
             self.verified(frame, &sample)?
         };
-        let inputs = [frame.size(&sample)?, votes, Exact::from_planes(frame.ctx, &candidate)?];
+        let results = Results::default()
+            .circuit([&frame.size(&sample)?, &votes], |f, [size, votes]| {
+                let others = f.c.subtract(size, votes);
+                let majority = f.c.less(&others, votes);
+                f.fail(f.c.not(majority), ExcelError::NotAvailable);
+                Ok(())
+            })
+            .integer(VALUE, &Exact::from_planes(frame.ctx, &candidate)?);
         let (enough, domain) = (frame.enough(&sample, &[])?, term.domain().clone());
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            let others = f.c.subtract(&x[0], &x[1]);
-            let majority = f.c.less(&others, &x[1]);
-            f.fail(f.c.not(majority), ExcelError::NotAvailable);
-            f.integer(&x[2])
-        };
-        frame
-            .seal(&enough, &inputs, finish, move |fields| step_value(&domain, fields.step()).into())
+        frame.seal(&enough, results, move |fields| step_value(&domain, fields.step(VALUE)).into())
     }
 }

@@ -2,13 +2,13 @@
 //! two, or the root of one; no mean or count is opened on the way.
 
 use super::{
-    Statistic,
-    gram::{Gram, size_or_zero, without_logarithm},
+    Statistic, VALUE,
+    gram::{Gram, fail_on_rows, without_logarithm},
 };
 use crate::{
     error::Result,
-    frame::{ExcelError, Fields, Finisher, Frame, Monomial, Sample, Sealed, Value, Variable},
-    gates::{Ctx, Number, Wire},
+    frame::{ExcelError, Fields, Frame, Monomial, Results, Sample, Sealed, Value, Variable},
+    gates::Ctx,
     math::{Exact, exactly},
     table::Operand,
 };
@@ -49,21 +49,31 @@ impl Moment {
             .filter(|_| self.kind == MomentKind::GeometricMean)
     }
 
-    /// The numerator, then the denominator, and for `SKEW` a number with its sign. Each
-    /// denominator is zero exactly where Excel says `#DIV/0!`.
-    pub fn fraction(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Vec<Exact>> {
+    /// Each denominator is zero exactly where Excel says `#DIV/0!`.
+    pub fn results(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Results> {
         let (gram, unit) =
             (Gram::new(x, vec![self.variable().offset()]), self.variable().denominator());
-        let n = gram.n;
+        let (n, results, decimals) = (gram.n, Results::default(), self.variable().decimals());
         match self.kind {
-            MomentKind::Sum => Ok(vec![gram.sum(0)]),
-            MomentKind::Average | MomentKind::GeometricMean => Ok(vec![gram.sum(0), n.times(unit)]),
-            MomentKind::Variance { of_sample, .. } => {
+            MomentKind::Sum => {
+                Ok(results.circuit([&gram.sum(0)], move |f, [sum]| f.decimal(VALUE, sum, decimals)))
+            }
+            MomentKind::Average => Ok(results.ratio(VALUE, &gram.sum(0), &n.times(unit))),
+            MomentKind::GeometricMean => Ok(results.fail_below(n, 1, ExcelError::Num).ratio(
+                VALUE,
+                &gram.sum(0),
+                &n.times(unit),
+            )),
+            MomentKind::Variance { of_sample, root } => {
                 let [total, square, divisor] = Exact::each_product(
                     ctx,
                     [(n, &x[2]), (&x[1], &x[1]), (n, &n.plus(-i32::from(of_sample)))],
                 )?;
-                Ok(vec![&total - &square, divisor.times(unit.pow(2))])
+                let (above, below) = (&total - &square, divisor.times(unit.pow(2)));
+                Ok(match root {
+                    true => results.root(VALUE, [&above, &below], None),
+                    false => results.ratio(VALUE, &above, &below),
+                })
             }
             MomentKind::Skew | MomentKind::Kurtosis => self.shape(ctx, x),
         }
@@ -72,7 +82,7 @@ impl Moment {
     /// With `Mk` for `n^(k-1)` times the sum of the deviations' k-th powers:
     /// `SKEW^2 = M3^2 n (n-1) / (M2^3 (n-2)^2)` and
     /// `KURT = (n-1) ((n+1) M4 - 3 (n-1) M2^2) / ((n-2) (n-3) M2^2)`.
-    fn shape(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Vec<Exact>> {
+    fn shape(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Results> {
         let (n, s1) = (&x[0], &x[1]);
         let [n_s2, s1_s1, n_n] = Exact::each_product(ctx, [(n, &x[2]), (s1, s1), (n, n)])?;
         let m2 = &n_s2 - &s1_s1;
@@ -88,7 +98,7 @@ impl Moment {
             )?;
             let [numerator, denominator] =
                 Exact::each_product(ctx, [(&m3, &above), (&m2_m2, &below)])?;
-            return Ok(vec![numerator, denominator, m3]);
+            return Ok(Results::default().root(VALUE, [&numerator, &denominator], Some(&m3)));
         }
         let [n_s4, s1_s3, rest, m2_m2] = Exact::each_product(
             ctx,
@@ -100,7 +110,7 @@ impl Moment {
             ctx,
             [(&factors[0], &m4), (&factors[1], &m2_m2), (&factors[2], &m2_m2)],
         )?;
-        Ok(vec![&fourth - &normal.times(3), denominator])
+        Ok(Results::default().ratio(VALUE, &(&fourth - &normal.times(3)), &denominator))
     }
 }
 
@@ -109,27 +119,15 @@ impl Statistic for Moment {
         let (sample, kind, decimals) =
             (Sample::of([&self.x]), self.kind, self.variable().decimals());
         let sums = [vec![frame.size(&sample)?], frame.sums(&sample, &[], &self.powers())?].concat();
-        let mut inputs = exactly(frame.ctx, &sums, |ctx, x| self.fraction(ctx, x))?;
-        inputs.push(size_or_zero(frame, self.undefined_rows(&sample).as_ref())?);
-        let finish = |f: &mut Finisher, x: &[Number]| match kind {
-            MomentKind::Sum => f.decimal(&x[0], decimals),
-            MomentKind::Variance { root: true, .. } => f.root(&x[0], &x[1], Wire::Public(false)),
-            MomentKind::Skew => f.root(&x[0], &x[1], x[2].is_negative()),
-            MomentKind::GeometricMean => {
-                let undefined = f.c.any(x[2].magnitude());
-                f.fail(undefined, ExcelError::Num);
-                f.fail_below(&x[1], 1, ExcelError::Num);
-                f.ratio(&x[0], &x[1])
-            }
-            _ => f.ratio(&x[0], &x[1]),
-        };
+        let results = exactly(frame.ctx, &sums, |ctx, x| self.results(ctx, x))?;
+        let results = fail_on_rows(frame, self.undefined_rows(&sample).as_ref())?.then(results);
         // The mean logarithm says no more than its exponential.
-        let read = move |fields: &mut Fields| match kind {
-            MomentKind::Sum => Value::Number(fields.decimal(decimals)).into(),
-            MomentKind::GeometricMean => Value::Number(fields.number().exp()).into(),
+        let read = move |fields: &Fields| match kind {
+            MomentKind::Sum => Value::Number(fields.decimal(VALUE, decimals)).into(),
+            MomentKind::GeometricMean => Value::Number(fields.number(VALUE).exp()).into(),
             _ => super::number(fields),
         };
         let enough = frame.enough(&sample, &[])?;
-        frame.seal(&enough, &inputs, finish, read)
+        frame.seal(&enough, results, read)
     }
 }

@@ -3,10 +3,10 @@
 
 use num_bigint::BigInt;
 
-use super::{Shows, Statistic, step_value};
+use super::{Shows, Statistic, VALUE, step_value};
 use crate::{
     error::Result,
-    frame::{ExcelError, Fields, Finisher, Frame, Sample, Sealed, Value, Variable},
+    frame::{ExcelError, Fields, Finisher, Frame, Results, Sample, Sealed, Value, Variable},
     gates::Number,
     limits,
     math::{Exact, exactly},
@@ -58,13 +58,8 @@ impl Statistic for Nth {
         };
         let (size, enough, domain) =
             (frame.size(&sample)?, frame.enough(&sample, &[])?, term.domain().clone());
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            f.fail_below(&x[0], needed, error);
-            f.integer(&x[1])
-        };
-        frame.seal(&enough, &[size, step], finish, move |fields| {
-            step_value(&domain, fields.step()).into()
-        })
+        let results = Results::default().fail_below(&size, needed, error).integer(VALUE, &step);
+        frame.seal(&enough, results, move |fields| step_value(&domain, fields.step(VALUE)).into())
     }
 
     fn shows(&self) -> Option<(&Term, Shows)> {
@@ -128,15 +123,15 @@ impl Statistic for Percentile {
             Ok(position[0].shares().resized(size.ring()))
         })?;
         let inputs = [neighbours.column(2, 0), neighbours.column(2, 1), position[1].clone()];
-        let interpolated = exactly(frame.ctx, &inputs, |ctx, x| {
-            Ok(vec![&x[0].times(denominator.clone()) + &x[2].mul(ctx, &(&x[1] - &x[0]))?])
+        let [interpolated] = exactly(frame.ctx, &inputs, |ctx, x| {
+            let [lower, upper, rest] = x else { unreachable!() };
+            Ok([&lower.times(denominator.clone()) + &rest.mul(ctx, &(upper - lower))?])
         })?;
 
         let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
         let (is_date, variable) = (matches!(term.source, Domain::Date { .. }), Variable::of(term));
         let (domain, decimals) = (term.source.clone(), variable.decimals() + self.decimals);
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            let [size, value, whole, rest] = x else { unreachable!() };
+        let finish = move |f: &mut Finisher, [size, value, whole, rest]: [&Number; 4]| {
             f.fail_below(size, 1, ExcelError::Num);
             f.fail_below(whole, 1, ExcelError::Num);
             let between = Number::unsigned(&[f.c.any(rest.magnitude())]);
@@ -145,22 +140,18 @@ impl Statistic for Percentile {
             f.fail(past_the_end, ExcelError::Num);
             if !is_date {
                 let units = f.c.add(value, &Number::public(variable.offset() * &denominator));
-                return f.decimal(&units, decimals);
+                return f.decimal(VALUE, &units, decimals);
             }
             let day =
                 f.c.divide(&[], value.magnitude(), Number::public(denominator.clone()).magnitude())
                     .0;
-            f.integer(&Number::unsigned(&day))
+            f.integer(VALUE, &Number::unsigned(&day))
         };
-        let value = move |fields: &mut Fields| -> Value {
-            if is_date {
-                step_value(&domain, fields.step())
-            } else {
-                Value::Number(fields.decimal(decimals))
-            }
-        };
-        frame.seal(&enough, &[vec![size], interpolated, position].concat(), finish, move |fields| {
-            value(fields).into()
+        let results =
+            Results::default().circuit([&size, &interpolated, &position[0], &position[1]], finish);
+        frame.seal(&enough, results, move |fields: &Fields| match is_date {
+            true => step_value(&domain, fields.step(VALUE)).into(),
+            false => Value::Number(fields.decimal(VALUE, decimals)).into(),
         })
     }
 

@@ -10,15 +10,15 @@ use std::collections::BTreeMap;
 use num_bigint::BigInt;
 
 use super::{
-    Statistic, correlation::squared_correlation, distributions::chi_square_tail, gram::Gram,
-    number, p_value, rank_counts,
+    Statistic, correlation::correlation, distributions::chi_square_tail, gram::Gram, number,
+    p_value, rank_counts,
 };
 use crate::{
     count::Protocol,
     crypto::{Bits, Hollow},
     error::Result,
     frame::{
-        ExcelError, Fields, Finisher, Frame, Sample, Scope, Sealed, Variable, sortable,
+        ExcelError, Fields, Finisher, Frame, Results, Sample, Scope, Sealed, Variable, sortable,
         weighted_sums,
     },
     gates::{Arith, Ctx, Number, Total, bits_for, to_bits},
@@ -129,11 +129,11 @@ impl Statistic for Spearman {
     fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
         let sample = Sample::of([&self.0, &self.1]);
         let sums = self.sums(frame, &sample)?;
-        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
-            squared_correlation(ctx, &Gram::new(x, vec![BigInt::ZERO; 2]))
+        let results = exactly(frame.ctx, &sums, |ctx, x| {
+            correlation(ctx, &Gram::new(x, vec![BigInt::ZERO; 2]), false)
         })?;
         let enough = frame.enough(&sample, &[])?;
-        frame.seal(&enough, &inputs, |f, x| f.root(&x[0], &x[1], x[2].is_negative()), number)
+        frame.seal(&enough, results, number)
     }
 }
 
@@ -249,42 +249,34 @@ impl Statistic for MannWhitney {
     /// so `z^2 = (|C| - N)^2 (N - 1) / (na * nb * V)`, where `- N` is the continuity correction.
     fn evaluate(&self, frame: &mut Frame) -> Result<Sealed> {
         let sums = self.sums(frame)?;
-        let inputs = exactly(frame.ctx, &sums, |ctx, x| {
+        let results = exactly(frame.ctx, &sums, |ctx, x| {
             let gram = Gram::new(x, vec![BigInt::ZERO; 2]);
             let [shift, spread, pairs] = gram.centred(ctx, [(0, 1), (0, 0), (1, 1)])?;
             let [middle, denominator] =
                 Exact::each_product(ctx, [(gram.n, &pairs), (&pairs, &spread)])?;
-            Ok(vec![
-                gram.sum(1),
-                gram.n - &gram.sum(1),
-                gram.n.clone(),
-                &shift + &middle,
-                shift,
-                denominator,
-            ])
+            Ok(Results::default()
+                .fail_below(&gram.sum(1), 2, ExcelError::DivZero)
+                .fail_below(&(gram.n - &gram.sum(1)), 2, ExcelError::DivZero)
+                .ratio("u", &(&shift + &middle), &gram.n.times(2))
+                .circuit([gram.n, &shift, &denominator], corrected_z))
         })?;
-        let finish = |f: &mut Finisher, x: &[Number]| {
-            let [na, nb, n, scaled_u, shift, denominator] = x else { unreachable!() };
-            [na, nb].into_iter().for_each(|size| f.fail_below(size, 2, ExcelError::DivZero));
-            let doubled_n = f.c.add(n, n);
-            f.ratio(scaled_u, &doubled_n)?;
-            let distance = Number::unsigned(&f.c.abs(shift));
-            let corrected = f.c.subtract(&distance, n);
-            let corrected = f.c.keep(f.c.not(corrected.is_negative()), corrected.magnitude());
-            let (square, freedom) =
-                (f.c.multiply(&corrected, &corrected), f.c.subtract(n, &Number::public(1)));
-            let numerator = Number::unsigned(&f.c.multiply(&square, freedom.magnitude()));
-            f.root(&numerator, denominator, shift.is_negative())
-        };
-        let read = |fields: &mut Fields| {
-            let (u, z) = (fields.number(), fields.number());
-            p_value(chi_square_tail(z * z, 1.0), &[("u", u), ("z", z)])
-        };
         let enough = frame.all_enough(&[&Sample::of([&self.0]), &Sample::of([&self.1])])?;
-        frame.seal(&enough, &inputs, finish, read)
+        frame.seal(&enough, results, |fields: &Fields| {
+            p_value(chi_square_tail(fields.number("z").powi(2), 1.0), fields, &["u", "z"])
+        })
     }
 
     fn opens(&self) -> &'static str {
         "U and z, from which the p-value follows"
     }
+}
+
+fn corrected_z(f: &mut Finisher, [n, shift, denominator]: [&Number; 3]) -> Result<()> {
+    let distance = Number::unsigned(&f.c.abs(shift));
+    let corrected = f.c.subtract(&distance, n);
+    let corrected = f.c.keep(f.c.not(corrected.is_negative()), corrected.magnitude());
+    let (square, freedom) =
+        (f.c.multiply(&corrected, &corrected), f.c.subtract(n, &Number::public(1)));
+    let numerator = Number::unsigned(&f.c.multiply(&square, freedom.magnitude()));
+    f.root("z", &numerator, denominator, shift.is_negative())
 }

@@ -11,8 +11,8 @@ use super::{
 };
 use crate::{
     error::Result,
-    frame::{ExcelError, Fields, Finisher, Frame, Sample, Sealed, Variable},
-    gates::{Ctx, Number},
+    frame::{ExcelError, Fields, Frame, Results, Sample, Sealed, Variable},
+    gates::Ctx,
     math::{Exact, exactly},
     table::Operand,
 };
@@ -50,9 +50,9 @@ impl TwoSample {
         Self { samples, scales: units.map(|unit| &common / unit), kind, tails: tails.into() }
     }
 
-    /// The two sizes, the numerator and denominator of `t^2` or of `f`, and for `t` a number with its
-    /// sign. For Welch's test, the numerator and denominator of its degrees of freedom follow.
-    fn fractions(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Vec<Exact>> {
+    fn results(&self, ctx: &mut Ctx, x: &[Exact]) -> Result<Results> {
+        let at_least_two =
+            |results: Results, size| results.fail_below(size, 2, ExcelError::DivZero);
         let [sa, sb] = self.scales.clone();
         if self.kind == TwoSampleKind::Paired {
             let gram = self.samples[0].gram(x);
@@ -60,7 +60,9 @@ impl TwoSample {
             let spread = &(&aa.times(&sa * &sa) + &bb.times(&sb * &sb)) - &ab.times(&sa * &sb * 2);
             let difference = &gram.sum(0).times(sa) - &gram.sum(1).times(sb);
             let square = difference.mul(ctx, &difference)?.mul(ctx, &gram.n.plus(-1))?;
-            return Ok(vec![gram.n.clone(), gram.n.clone(), square, spread, difference]);
+            return Ok(at_least_two(Results::default(), gram.n)
+                .root("t", [&square, &spread], Some(&difference))
+                .integer("df", &gram.n.plus(-1)));
         }
 
         let (a, b) = (self.samples[0].gram(&x[..3]), self.samples[1].gram(&x[3..]));
@@ -72,19 +74,25 @@ impl TwoSample {
             [(a.n, &fa), (b.n, &fb), (&a.sum(0).times(sa), b.n), (&b.sum(0).times(sb), a.n)],
         )?;
         let difference = &mean_a - &mean_b;
-        let rest = match self.kind {
-            TwoSampleKind::Variances => Exact::products(ctx, &[(&va, &pairs_b), (&vb, &pairs_a)])?,
+        let results = [a.n, b.n].into_iter().fold(Results::default(), at_least_two);
+        Ok(match self.kind {
+            TwoSampleKind::Variances => {
+                let [above, below] = Exact::each_product(ctx, [(&va, &pairs_b), (&vb, &pairs_a)])?;
+                results
+                    .circuit([&above, &below], |f, [above, below]| {
+                        f.fail_if_zero(above);
+                        f.ratio("f", above, below)
+                    })
+                    .integer("df1", &fa)
+                    .integer("df2", &fb)
+            }
             TwoSampleKind::Pooled => {
                 let [square, of_a, of_b] =
                     Exact::each_product(ctx, [(&difference, &difference), (&va, b.n), (&vb, a.n)])?;
-                [
-                    Exact::products(
-                        ctx,
-                        &[(&square, &(&fa + &fb)), (&(&of_a + &of_b), &(a.n + b.n))],
-                    )?,
-                    vec![difference],
-                ]
-                .concat()
+                let df = &fa + &fb;
+                let [above, below] =
+                    Exact::each_product(ctx, [(&square, &df), (&(&of_a + &of_b), &(a.n + b.n))])?;
+                results.root("t", [&above, &below], Some(&difference)).integer("df", &df)
             }
             _ => {
                 // The two squared standard errors, over their common denominator.
@@ -101,30 +109,13 @@ impl TwoSample {
                     Exact::each_product(ctx, [(&error, &error), (&ea, &ea), (&eb, &eb)])?;
                 let [above, of_a, of_b] =
                     Exact::each_product(ctx, [(&total, &freedom), (&ea_ea, &fb), (&eb_eb, &fa)])?;
-                vec![numerator, error, difference, above, &of_a + &of_b]
+                results.root("t", [&numerator, &error], Some(&difference)).ratio(
+                    "df",
+                    &above,
+                    &(&of_a + &of_b),
+                )
             }
-        };
-        Ok([vec![a.n.clone(), b.n.clone()], rest].concat())
-    }
-
-    fn finish(&self, f: &mut Finisher, x: &[Number]) -> Result<()> {
-        x[..2].iter().for_each(|size| f.fail_below(size, 2, ExcelError::DivZero));
-        let [fa, fb] = [&x[0], &x[1]].map(|size| f.c.subtract(size, &Number::public(1)));
-        if self.kind == TwoSampleKind::Variances {
-            f.fail_if_zero(&x[2]);
-            f.ratio(&x[2], &x[3])?;
-            f.integer(&fa)?;
-            return f.integer(&fb);
-        }
-        f.root(&x[2], &x[3], x[4].is_negative())?;
-        match self.kind {
-            TwoSampleKind::Welch => f.ratio(&x[5], &x[6]),
-            TwoSampleKind::Pooled => {
-                let freedom = f.c.add(&fa, &fb);
-                f.integer(&freedom)
-            }
-            _ => f.integer(&fa),
-        }
+        })
     }
 }
 
@@ -136,26 +127,20 @@ impl Statistic for TwoSample {
             .map(|sums| sums.compute(frame))
             .collect::<Result<Vec<_>>>()?
             .concat();
-        let inputs = exactly(frame.ctx, &sums, |ctx, x| self.fractions(ctx, x))?;
+        let results = exactly(frame.ctx, &sums, |ctx, x| self.results(ctx, x))?;
         let enough =
             frame.all_enough(&self.samples.iter().map(|sums| &sums.sample).collect::<Vec<_>>())?;
         let (kind, tails) = (self.kind, self.tails);
-        let read = move |fields: &mut Fields| {
-            let (statistic, df) = (fields.number(), fields.number());
+        frame.seal(&enough, results, move |fields: &Fields| {
             if kind != TwoSampleKind::Variances {
-                return p_value(
-                    t_two_tails(statistic, df) * tails / 2.0,
-                    &[("t", statistic), ("df", df)],
-                );
+                let p = t_two_tails(fields.number("t"), fields.number("df")) * tails / 2.0;
+                return p_value(p, fields, &["t", "df"]);
             }
-            let df2 = fields.number();
-            let (lower, upper) = f_tails(statistic, df, df2);
-            p_value(
-                (2.0 * lower.min(upper)).min(1.0),
-                &[("f", statistic), ("df1", df), ("df2", df2)],
-            )
-        };
-        frame.seal(&enough, &inputs, |f, x| self.finish(f, x), read)
+            let names = ["f", "df1", "df2"];
+            let [f, df1, df2] = names.map(|name| fields.number(name));
+            let (lower, upper) = f_tails(f, df1, df2);
+            p_value((2.0 * lower.min(upper)).min(1.0), fields, &names)
+        })
     }
 
     fn opens(&self) -> &'static str {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use num_bigint::BigInt;
 use num_traits::Signed;
 
-use super::{Condition, Filter, Scale, Side, Source, Term};
+use super::{Columns, Condition, Filter, Scale, Side, Term};
 use crate::{
     crypto::Bits,
     error::Result,
@@ -23,7 +23,7 @@ const COMPARED_BITS: usize = 1 << 25;
 /// Which `rows` pass the `earlier` tests, have a value in each of the `columns`, and meet the `filters`.
 pub(crate) fn passes(
     ctx: &mut Ctx,
-    table: &Source,
+    table: &Columns,
     mut earlier: Vec<Bits>,
     columns: &[usize],
     filters: &[Filter],
@@ -41,7 +41,7 @@ pub(crate) fn passes(
 /// The planes of a term's steps in some rows.
 pub(crate) fn planes_of_term(
     ctx: &mut Ctx,
-    table: &Source,
+    table: &Columns,
     term: &Term,
     rows: Range<usize>,
 ) -> Result<Vec<Bits>> {
@@ -52,9 +52,9 @@ pub(crate) fn planes_of_term(
 
 /// In which rows the condition is `truth`. Where it is unknown it is neither true nor false, so
 /// negations are pushed down to the comparisons, each of which needs its cells to be present.
-fn holds(
+pub(super) fn holds(
     ctx: &mut Ctx,
-    table: &Source,
+    table: &Columns,
     condition: &Condition,
     truth: bool,
     rows: Range<usize>,

@@ -11,7 +11,7 @@ use super::{Categories, Domain};
 /// Something that has a step, or is missing, in each row.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Term {
-    /// The index of the column in the schema.
+    /// The index of the column in the schema, or the number of a derived one.
     pub column: usize,
     /// The column's own domain.
     pub source: Domain,
@@ -45,6 +45,21 @@ impl Term {
         self.domain().width()
     }
 
+    /// The condition that the term's value is in one of these ranges.
+    pub fn within(&self, places: impl IntoIterator<Item = Range<u64>>) -> Condition {
+        let span = self.source.span();
+        let stored = |bound: u64| match (&self.bins, bound.checked_sub(1)) {
+            (Some(bins), Some(before)) => {
+                bins.cuts.get(before as usize).map_or(span + 1, |cut| *cut)
+            }
+            _ => bound,
+        };
+        let steps = super::ranges::union(
+            places.into_iter().map(|place| stored(place.start)..stored(place.end)),
+        );
+        Condition::Within { column: self.column, span, steps }
+    }
+
     /// The column as it is stored.
     pub fn unbinned(&self) -> Self {
         Self { bins: None, ..self.clone() }
@@ -70,6 +85,28 @@ pub(crate) enum Condition {
     Not(Box<Condition>),
     And(Vec<Condition>),
     Or(Vec<Condition>),
+}
+
+impl Condition {
+    /// Its tests and their ranges.
+    pub fn size(&self) -> usize {
+        match self {
+            Self::Within { steps, .. } => 1 + steps.len(),
+            Self::Blank(_) | Self::Less(..) | Self::Equal(..) => 1,
+            Self::Not(inner) => inner.size(),
+            Self::And(parts) | Self::Or(parts) => parts.iter().map(Self::size).sum(),
+        }
+    }
+
+    /// The columns that it reads, perhaps with repeats.
+    pub fn columns(&self) -> Vec<usize> {
+        match self {
+            Self::Within { column, .. } | Self::Blank(column) => vec![*column],
+            Self::Less(a, b) | Self::Equal(a, b) => vec![a.column, b.column],
+            Self::Not(inner) => inner.columns(),
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::columns).collect(),
+        }
+    }
 }
 
 /// A condition that is held once, however many operands, samples and caches name it. Copying,
@@ -140,7 +177,7 @@ pub(crate) enum Scale {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Operand {
     pub term: Term,
-    /// The column's name, as the schema spells it.
+    /// The column's name as the schema spells it, or the expression as it was written.
     pub name: String,
     /// The conditions of the `FILTER`s around it. A row must make all of them true.
     pub filters: Vec<Filter>,

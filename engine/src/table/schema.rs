@@ -231,7 +231,7 @@ impl ColumnSpec {
     }
 }
 
-fn clean_name(text: &str) -> Result<String, String> {
+pub(crate) fn clean_name(text: &str) -> Result<String, String> {
     let name: String = text.trim().nfc().collect();
     if name.is_empty() {
         Err("is empty".into())

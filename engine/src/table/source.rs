@@ -15,7 +15,7 @@ use super::{
 use crate::{
     crypto::Bits,
     error::{Error, Result},
-    gates::Ctx,
+    gates::{Ctx, any},
 };
 
 /// Decoded chunks are kept up to this size, so that a small table is fetched only once.
@@ -181,6 +181,20 @@ impl<'a> Source<'a> {
     /// The planes of a joined table's hidden column.
     pub fn hidden(&self) -> Result<Vec<Bits>> {
         Ok(self.stored_bits(self.schema.columns().len(), 0..self.rows())?.planes)
+    }
+
+    /// Which of some rows are no padding, unless it is public that none is. A join in the first
+    /// release's layout does not say, so there it is the rows with any cell.
+    pub fn real_rows(&self, ctx: &mut Ctx, rows: Range<usize>) -> Result<Option<Bits>> {
+        let columns = self.schema.columns().len();
+        let marks = match self.lineage {
+            Some(_) => self.stored_bits(columns, rows)?.planes.split_off(1),
+            None if self.is_joined() => (0..columns)
+                .map(|column| self.present(column, rows.clone()))
+                .collect::<Result<_>>()?,
+            None => return Ok(self.uploads.is_empty().then(|| Bits::zeros(rows.len()))),
+        };
+        any(ctx, &marks).map(Some)
     }
 
     /// The presence and planes of some rows.

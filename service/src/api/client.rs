@@ -284,9 +284,12 @@ impl SafeStatsService for Api {
                 .ok_or_else(|| Status::invalid_argument("the request has no policy"))?;
             let checked = policy::rules(&given, &node.config)
                 .map_err(|error| Status::invalid_argument(error.to_string()))?;
-            // Left out, it follows the setting as that changes.
-            let stored =
-                Policy { read_own_rows: given.read_own_rows, ..policy::to_proto(&checked) };
+            // Left out, these follow their settings as those change.
+            let stored = Policy {
+                allow_expressions: given.allow_expressions,
+                read_own_rows: given.read_own_rows,
+                ..policy::to_proto(&checked)
+            };
             node.store.set_policy(&dataset, &stored, &caller.name).await?;
             Ok(policy::to_proto(&policy::in_force(&node, vec![dataset]).await?))
         })

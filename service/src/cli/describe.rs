@@ -6,13 +6,20 @@ use safestats_engine::{Column, Domain, Schema, limits};
 use safestats_proto::v1;
 
 use super::{
-    Globals, dataset, escape, formula, histogram, output, results, spreadsheet, table::Table, wait,
+    Globals, dataset, escape, first_table::FirstTable, formula, histogram, output, results,
+    spreadsheet, table::Table, wait,
 };
 
 #[derive(Args)]
 pub struct DescribeArgs {
     /// The dataset's name
     name: String,
+    /// Print a paper's first table, with a group for each value of a column or BIN(...)
+    #[arg(long, value_name = "COLUMN")]
+    by: Option<String>,
+    /// Name an expression for --by and --where, such as 'old = age >= 65'; may be repeated
+    #[arg(long = "let", value_name = "DEFINITION")]
+    definitions: Vec<String>,
     /// Use only the rows that meet a condition
     #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     filter: Option<String>,
@@ -44,12 +51,17 @@ pub async fn run(args: DescribeArgs, globals: &Globals) -> Result<()> {
     let summaries: Vec<Summary<'_>> = schema.columns().iter().filter_map(summary).collect();
     ensure!(!summaries.is_empty(), "{} has only key columns, which no formula reads", args.name);
 
+    let first_table = args.by.as_deref().map(|by| FirstTable::new(&schema, by));
+    let asked = first_table.as_ref().map_or_else(|| formulas(&schema), FirstTable::formulas);
+
     let mut jobs = Vec::new();
-    for formulas in formulas(&schema).chunks(limits::FORMULAS) {
+    for formulas in asked.chunks(limits::FORMULAS) {
         let request = v1::SubmitStatRequest {
             dataset: args.name.clone(),
             formulas: formulas.to_vec(),
             filter: args.filter.clone().unwrap_or_default(),
+            group_by: args.by.iter().cloned().collect(),
+            definitions: args.definitions.clone(),
             ..Default::default()
         };
         let id = client.submit_stat(request).await?.into_inner().id;
@@ -65,6 +77,9 @@ pub async fn run(args: DescribeArgs, globals: &Globals) -> Result<()> {
     }
     if args.csv {
         spreadsheet::print(&jobs)?;
+    } else if let Some(first_table) = &first_table {
+        output::text(&first_table.render(&jobs))?;
+        results::note_rounding();
     } else {
         output::text(&render(&summaries, &jobs))?;
     }
@@ -74,15 +89,12 @@ pub async fn run(args: DescribeArgs, globals: &Globals) -> Result<()> {
 
 fn summary(column: &Column) -> Option<Summary<'_>> {
     let x = formula::column(&column.name);
-    let moments = [("mean", format!("AVERAGE({x})")), ("deviation", format!("STDEV.S({x})"))];
-    let quartiles = [
-        ("lower quartile", format!("QUARTILE.INC({x}, 1)")),
-        ("median", format!("MEDIAN({x})")),
-        ("upper quartile", format!("QUARTILE.INC({x}, 3)")),
-    ];
+    let moments = ["mean", "deviation"].into_iter().zip(formula::moments(&x));
+    let quartiles =
+        ["lower quartile", "median", "upper quartile"].into_iter().zip(formula::quartiles(&x));
     let mut lines = vec![("count", format!("COUNT({x})"))];
     match column.domain {
-        Domain::Number { .. } => lines.extend(moments.into_iter().chain(quartiles)),
+        Domain::Number { .. } => lines.extend(moments.chain(quartiles)),
         Domain::Date { .. } => lines.extend(quartiles),
         Domain::Category(_) => {}
         Domain::Key => return None,

@@ -153,7 +153,10 @@ fn asker(job: &v1::Job) -> String {
 
 fn summary(job: &v1::Job) -> String {
     let whole = match &job.request {
-        Some(Request::Stat(stat)) => format!("{}: {}", stat.dataset, stat.formulas.join(" ")),
+        Some(Request::Stat(stat)) => {
+            let names: String = stat.definitions.iter().map(|text| format!("; {text}")).collect();
+            format!("{}: {}{names}", stat.dataset, stat.formulas.join(" "))
+        }
         Some(Request::Join(join)) => format!("{}: join {}, {}", join.name, join.left, join.right),
         None => String::new(),
     };
@@ -195,6 +198,7 @@ fn particulars(job: &v1::Job) -> Table {
             table.facts("dataset", &[&stat.dataset]);
             table.facts("joined from", &job.sources);
             table.facts("rows", &[job.rows.to_string()]);
+            table.facts("definitions", &stat.definitions);
             table.facts("formulas", &stat.formulas);
             table.facts("condition", &[&stat.filter]);
             table.facts("groups", &stat.group_by);
@@ -218,4 +222,23 @@ fn particulars(job: &v1::Job) -> Table {
     table.facts("opens", &job.opens);
     table.facts("note", &job.notices);
     table
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_steward_sees_every_definition_as_text() {
+        let stat = v1::SubmitStatRequest {
+            dataset: "t".into(),
+            formulas: vec!["SUM(b)".into()],
+            definitions: vec!["a = age = 97".into(), "b = pay *\r\na".into()],
+            ..Default::default()
+        };
+        let job = v1::Job { request: Some(Request::Stat(stat)), ..Default::default() };
+        let text = particulars(&job).render();
+        assert!(text.contains("a = age = 97\n") && text.contains("b = pay *\\r\\na\n"), "{text}");
+        assert!(summary(&job).starts_with("t: SUM(b); a = age = 97; b ="));
+    }
 }

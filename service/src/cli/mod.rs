@@ -4,16 +4,19 @@ mod audit;
 mod bench;
 mod clear;
 mod client;
+mod crosstab;
 mod dataset;
 mod demo;
 mod describe;
 mod escape;
 pub mod figures;
+mod first_table;
 mod formula;
 mod histogram;
 mod job;
 mod join;
 mod mapping_file;
+mod model;
 mod operate;
 mod output;
 mod policy;
@@ -184,5 +187,13 @@ mod tests {
     fn options_may_follow_formulas() {
         let words = ["safestats", "stat", "t", "=MIN(x)", "MAX(x)", "--where", "-1 < x", "--json"];
         assert!(Cli::try_parse_from(words).unwrap().globals.json);
+    }
+
+    #[test]
+    fn names_are_defined_for_stat_and_describe() {
+        let definitions = ["--let", "a = x + 1", "--let", "b = a > 2", "--by", "b"];
+        for command in ["safestats stat t SUM(a)", "safestats describe t"] {
+            assert!(Cli::try_parse_from(command.split(' ').chain(definitions)).is_ok());
+        }
     }
 }

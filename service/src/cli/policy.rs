@@ -20,7 +20,7 @@ pub enum PolicyCommand {
     Set {
         /// The dataset's name
         name: String,
-        /// TOML with min_rows, allow, deny, allow_conditions and read_own_rows; `-` is standard input
+        /// TOML with min_rows, allow, deny, allow_conditions, allow_expressions and read_own_rows; `-` is standard input
         file: PathBuf,
     },
 }
@@ -33,6 +33,7 @@ struct File {
     allow: Vec<String>,
     deny: Vec<String>,
     allow_conditions: Option<bool>,
+    allow_expressions: Option<bool>,
     read_own_rows: Option<bool>,
 }
 
@@ -54,17 +55,20 @@ pub async fn run(command: PolicyCommand, globals: &Globals) -> Result<()> {
 }
 
 fn parse(text: &str) -> Result<v1::Policy, toml::de::Error> {
-    let File { min_rows, allow, deny, allow_conditions, read_own_rows } =
+    let File { min_rows, allow, deny, allow_conditions, allow_expressions, read_own_rows } =
         toml::from_str::<File>(text)?;
-    Ok(v1::Policy { min_rows, allow, deny, allow_conditions, read_own_rows })
+    Ok(v1::Policy { min_rows, allow, deny, allow_conditions, allow_expressions, read_own_rows })
 }
 
 fn render(policy: &v1::Policy) -> String {
     let min_rows = policy.min_rows.map(|rows| format!("min_rows = {rows}\n")).unwrap_or_default();
-    let reads =
-        policy.read_own_rows.map(|reads| format!("\nread_own_rows = {reads}")).unwrap_or_default();
+    let line = |key: &str, value: Option<bool>| {
+        value.map(|value| format!("\n{key} = {value}")).unwrap_or_default()
+    };
+    let expressions = line("allow_expressions", policy.allow_expressions);
+    let reads = line("read_own_rows", policy.read_own_rows);
     format!(
-        "{min_rows}allow = {}\ndeny = {}\nallow_conditions = {}{reads}",
+        "{min_rows}allow = {}\ndeny = {}\nallow_conditions = {}{expressions}{reads}",
         escape::quoted_list(&policy.allow),
         escape::quoted_list(&policy.deny),
         policy.allow_conditions.unwrap_or(true),
@@ -77,7 +81,7 @@ mod tests {
 
     #[test]
     fn what_is_shown_can_be_set() {
-        let text = "min_rows = 0\nallow = [\"*\"]\ndeny = []\nallow_conditions = false\nread_own_rows = true";
+        let text = "min_rows = 0\nallow = [\"*\"]\ndeny = []\nallow_conditions = false\nallow_expressions = true\nread_own_rows = true";
         assert_eq!(render(&parse(text).unwrap()), text);
         assert!(parse("min_row = 5").is_err());
     }

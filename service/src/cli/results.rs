@@ -3,7 +3,10 @@
 use anyhow::Result;
 use safestats_proto::v1::{self, stat_result::Value};
 
-use super::{figures, output, table::Table};
+use super::{crosstab, figures, formula, model::Model, output, table::Table};
+
+/// What stands for a NaN in a series.
+pub const SUPPRESSED: &str = "#SUPPRESSED";
 
 /// One value of a result.
 pub struct Entry<'a> {
@@ -21,7 +24,7 @@ pub fn entries(result: &v1::StatResult) -> Vec<Entry<'_>> {
         Some(Value::Series(series)) if !series.values.is_empty() => {
             let entry = |(index, value): (usize, &f64)| Entry {
                 label: series.labels.get(index).map_or("", String::as_str),
-                value: if value.is_nan() { "#SUPPRESSED".into() } else { figures::number(*value) },
+                value: in_series(*value),
             };
             series.values.iter().enumerate().map(entry).collect()
         }
@@ -30,6 +33,24 @@ pub fn entries(result: &v1::StatResult) -> Vec<Entry<'_>> {
         }
         _ => single(String::new()),
     }
+}
+
+/// A value of a series, with all its digits.
+pub fn in_series(value: f64) -> String {
+    if value.is_nan() { SUPPRESSED.into() } else { figures::number(value) }
+}
+
+/// A result's series, if it has one.
+pub fn series(result: &v1::StatResult) -> Option<&v1::Series> {
+    match &result.value {
+        Some(Value::Series(series)) => Some(series),
+        _ => None,
+    }
+}
+
+/// Each formula's results, one for each group. Formulas may repeat, so the groups tell them apart.
+pub fn by_formula(job: &v1::Job) -> Vec<&[v1::StatResult]> {
+    job.results.chunk_by(|_, next| next.group != job.results[0].group).collect()
 }
 
 /// The terms that the results are grouped by, in the order in which they were asked for.
@@ -51,12 +72,12 @@ pub fn group_labels<'a>(result: &'a v1::StatResult, terms: &[&str]) -> Vec<&'a s
 
 /// Adds a result's rows: `heading` on the first, then label, value, and a bar or the details.
 pub fn add_rows(table: &mut Table, heading: &[&str], result: &v1::StatResult) {
-    let function = result.formula.trim_start_matches(|c: char| c == '=' || c.is_whitespace());
-    let counts = function.get(..9).is_some_and(|name| name.eq_ignore_ascii_case("FREQUENCY"));
     let details = result.details.iter().map(|(name, value)| (name, figures::number(*value)));
     let mut entries = entries(result);
     let remarks = match &result.value {
-        Some(Value::Series(series)) if counts => figures::bars(&series.values),
+        Some(Value::Series(series)) if formula::function(&result.formula) == Some("FREQUENCY") => {
+            figures::bars(&series.values)
+        }
         Some(Value::Series(_)) => {
             entries.extend(details.map(|(name, value)| Entry { label: name.as_str(), value }));
             Vec::new()
@@ -75,19 +96,65 @@ pub fn add_rows(table: &mut Table, heading: &[&str], result: &v1::StatResult) {
     }
 }
 
-/// Prints the results as a table.
+/// Prints the results as tables.
 pub fn print(job: &v1::Job) -> Result<()> {
+    let (text, rounded) = render(job);
+    output::text(&text)?;
+    if rounded {
+        note_rounding();
+    }
+    Ok(())
+}
+
+/// The results in order, and whether any are rounded. A model or a cross-tab has a table of its
+/// own, and the formulas between those share one.
+fn render(job: &v1::Job) -> (String, bool) {
     let terms = group_terms(job);
+    let (mut blocks, mut waiting, mut rounded) = (Vec::new(), Vec::<&v1::StatResult>::new(), false);
+    for groups in by_formula(job) {
+        let function = formula::function(&groups[0].formula).unwrap_or_default();
+        let model = Model::of(function);
+        let own = match model {
+            Some(model) => model.render(groups, &terms),
+            None if function == "FREQUENCY" && !terms.is_empty() => {
+                crosstab::render(groups, &terms)
+            }
+            None => None,
+        };
+        let Some(own) = own else {
+            waiting.extend(groups);
+            continue;
+        };
+        if !waiting.is_empty() {
+            blocks.push(list(&waiting, &terms));
+            waiting.clear();
+        }
+        blocks.push(own);
+        rounded |= model.is_some();
+    }
+    if !waiting.is_empty() || blocks.is_empty() {
+        blocks.push(list(&waiting, &terms));
+    }
+    (blocks.join("\n\n"), rounded)
+}
+
+/// A row for each value.
+fn list(results: &[&v1::StatResult], terms: &[&str]) -> String {
     let mut header = vec!["formula"];
-    header.extend_from_slice(&terms);
+    header.extend_from_slice(terms);
     header.extend(["", "result"]);
     let mut table = Table::with_header(&header);
-    for result in &job.results {
+    for result in results {
         let mut heading = vec![result.formula.as_str()];
-        heading.extend(group_labels(result, &terms));
+        heading.extend(group_labels(result, terms));
         add_rows(&mut table, &heading, result);
     }
-    output::text(&table.render())
+    table.render()
+}
+
+/// Says on stderr where the digits are that a table left out.
+pub fn note_rounding() {
+    output::notice("note: figures are rounded; --csv and --json have all their digits");
 }
 
 /// Says on stderr what the job took, if it has succeeded.
@@ -98,5 +165,92 @@ pub fn note_cost(job: &v1::Job) {
         output::notice(
             format!("{time}, {traffic}, {} rounds  {protocols}", cost.rounds).trim_end(),
         );
+    }
+}
+
+/// Results for the tests of each layout.
+#[cfg(test)]
+pub mod examples {
+    use super::{Value, v1};
+
+    pub fn series(labels: &[&str], values: &[f64]) -> Value {
+        let labels = labels.iter().map(|label| label.to_string()).collect();
+        Value::Series(v1::Series { labels, values: values.to_vec() })
+    }
+
+    pub fn error(text: &str) -> Value {
+        Value::Error(text.into())
+    }
+
+    /// A formula's results in the groups `a`, `b` and so on of the term `arm`.
+    pub fn grouped(formula: &str, values: impl IntoIterator<Item = Value>) -> Vec<v1::StatResult> {
+        let result = |(value, label): (Value, char)| v1::StatResult {
+            formula: formula.into(),
+            group: [("arm".to_owned(), label.to_string())].into(),
+            value: Some(value),
+            ..Default::default()
+        };
+        values.into_iter().zip('a'..='z').map(result).collect()
+    }
+
+    /// A table's line, with `|` between the cells that are not empty.
+    pub fn cells(line: &str) -> String {
+        let cells = line.split("  ").map(str::trim).filter(|cell| !cell.is_empty());
+        cells.collect::<Vec<_>>().join("|")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{
+        Value, by_formula,
+        examples::{cells, grouped, series},
+        render, v1,
+    };
+
+    fn job(formulas: &[Vec<v1::StatResult>]) -> v1::Job {
+        v1::Job { results: formulas.concat(), ..Default::default() }
+    }
+
+    #[test]
+    fn a_repeated_formula_is_kept_apart() {
+        let sums = grouped("SUM(x)", [1.0, 2.0].map(Value::Number));
+        assert_eq!(by_formula(&job(&[sums.clone(), sums.clone()])), [&sums[..], &sums[..]]);
+    }
+
+    #[test]
+    fn tables_keep_the_order_of_the_formulas() {
+        let (text, rounded) = render(&job(&[
+            grouped("SUM(x)", [Value::Number(0.123456)]),
+            grouped("frequency(g)", [series(&["I"], &[8.0])]),
+            grouped("MIN(x)", [Value::Number(1.0)]),
+            grouped("MAX(x)", [Value::Number(2.0)]),
+        ]));
+        let expected = [
+            "formula|arm|result",
+            "SUM(x)|a|0.123456",
+            "",
+            "frequency(g)",
+            "arm|a",
+            "I|8 (100.0%)",
+            "total|8",
+            "",
+            "formula|arm|result",
+            "MIN(x)|a|1",
+            "MAX(x)|a|2",
+        ];
+        assert_eq!(text.lines().map(cells).collect::<Vec<_>>(), expected);
+        assert!(!rounded);
+    }
+
+    #[test]
+    fn a_model_is_rounded_and_wide_counts_are_listed() {
+        let fit = grouped("=LINEST(y, x)", [series(&["x", "intercept"], &[1.23456, 2.0])]);
+        let (text, rounded) = render(&job(&[fit]));
+        assert!(rounded && text.contains("1.23\n"), "{text}");
+
+        let counts = grouped("FREQUENCY(g)", vec![series(&["I"], &[8.0]); 20]);
+        let (text, _) = render(&job(&[counts]));
+        assert!(text.starts_with("formula") && text.contains('█'), "{text}");
     }
 }

@@ -15,10 +15,13 @@ pub struct StatArgs {
     /// Excel formulas with columns in place of ranges, such as 'MEDIAN(age)'
     #[arg(required = true, value_name = "FORMULA")]
     formulas: Vec<String>,
+    /// Name an expression for this job, such as 'bmi = weight / (height / 100)^2'; may be repeated
+    #[arg(long = "let", value_name = "DEFINITION")]
+    definitions: Vec<String>,
     /// Use only the rows that meet a condition, such as 'age > 50 AND sex = "female"'
     #[arg(long = "where", value_name = "CONDITION", allow_hyphen_values = true)]
     filter: Option<String>,
-    /// Give a result for each value of a column or BIN(...); may be repeated
+    /// Give a result for each value of a column, an expression or BIN(...); may be repeated
     #[arg(long, value_name = "COLUMN")]
     by: Vec<String>,
     /// The family of protocols to use
@@ -76,6 +79,7 @@ pub async fn run(args: StatArgs, globals: &Globals) -> Result<()> {
     let request = v1::SubmitStatRequest {
         dataset: args.name,
         formulas: args.formulas,
+        definitions: args.definitions,
         filter: args.filter.unwrap_or_default(),
         group_by: args.by,
         protocol: v1::Protocol::from(args.protocol).into(),

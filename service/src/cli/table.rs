@@ -18,9 +18,31 @@ impl Table {
         table
     }
 
+    /// A table of `rows`, without the columns that none of them fills.
+    pub fn of_filled_columns(header: &[&str], rows: &[Vec<String>]) -> Self {
+        let mut header = header.to_vec();
+        for (column, name) in header.iter_mut().enumerate() {
+            if rows.iter().all(|row| row.get(column).is_none_or(|cell| cell.is_empty())) {
+                *name = "";
+            }
+        }
+        let mut table = Self::with_header(&header);
+        for row in rows {
+            table.row(row);
+        }
+        table
+    }
+
     /// Adds a row.
     pub fn row(&mut self, cells: &[impl AsRef<str>]) {
         self.rows.push(cells.iter().map(|cell| escape::line(cell.as_ref())).collect());
+    }
+
+    /// Adds a row of a label and then `cells`.
+    pub fn labelled(&mut self, label: &str, cells: impl Iterator<Item = String>) {
+        let mut row = vec![label.to_owned()];
+        row.extend(cells);
+        self.row(&row);
     }
 
     /// Adds a row for each value that is not empty, and names the first.

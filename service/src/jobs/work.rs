@@ -60,7 +60,7 @@ impl Task {
                 Err(Status::invalid_argument("protocol is not a known choice"))
             }
             Request::Stat(stat) => Ok(Self::Stat(
-                Query::new(&schemas[0], wire::request_from_proto(&stat)).map_err(unfit)?,
+                Query::of(&schemas[0], wire::question_from_proto(&stat)).map_err(unfit)?,
                 stat,
             )),
             Request::Join(join) => {
@@ -274,11 +274,12 @@ impl Work {
                 };
                 let (filter, groups) =
                     (clause("where", &request.filter), clause("by", &request.group_by.join(", ")));
+                let definitions = clause("let", &request.definitions.join("; "));
                 let shared = if request.share_result { ", shared" } else { "" };
                 let sources =
                     clause("joined from", &self.datasets[0].dataset.source_names().join(" and "));
                 format!(
-                    "on {}{sources}{shared}{filter}{groups}: {}",
+                    "on {}{sources}{shared}{definitions}{filter}{groups}: {}",
                     request.dataset,
                     request.formulas.join("; ")
                 )

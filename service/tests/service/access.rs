@@ -221,7 +221,7 @@ fn a_real_installation_uses_tls_and_starts_strict() {
     assert!(http(&ports[0], "GET /openapi.json", "", b"").is_err());
     assert_eq!(
         pair.json(A, &["policy", "show", "t"]),
-        serde_json::json!({"minRows": 5, "deny": ["SORT"], "allowConditions": true, "readOwnRows": true})
+        serde_json::json!({"minRows": 5, "deny": ["SORT"], "allowConditions": true, "allowExpressions": false, "readOwnRows": true})
     );
     assert_eq!(pair.json(A, &["stat", "t", "SUM(x)"])["results"][0]["error"], "#SUPPRESSED");
     assert_eq!(pair.state(B, &pair.submit(B, &["SUM(x)"])), "AWAITING_APPROVAL");

@@ -71,6 +71,14 @@ fn the_study_benchmark_checks_its_answers() {
 }
 
 #[test]
+fn the_model_benchmarks_check_their_answers() {
+    for name in ["logistic", "cox", "survival", "logrank"] {
+        let report = printed(&mut safestats(&["bench", name, "--rows", "300"])).unwrap();
+        assert!(report.contains(name), "{report}");
+    }
+}
+
+#[test]
 fn benchmarks_run_over_a_shaped_link() {
     for name in ["count", "median", "ln", "join"] {
         let report = printed(&mut safestats(&[

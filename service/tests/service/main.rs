@@ -6,6 +6,7 @@ mod basics;
 mod consent;
 mod damage;
 mod database;
+mod expressions;
 mod failure;
 mod fixtures;
 mod harness;

@@ -1,6 +1,6 @@
 //! A few thousand of an owner's rows in the clear.
 //!
-//! Conditions, bins and logarithms are worked out by the code that does so on shares, in a context
+//! Expressions, conditions, bins and logarithms are worked out by the code that does so on shares, in a context
 //! that is alone. So they come to the same bits, 64 rows to a word.
 
 use std::{collections::HashMap, ops::Range, rc::Rc};
@@ -10,13 +10,13 @@ use crate::{
     error::Result,
     frame::{Sample, Scope, Variable},
     gates::{Arith, Ctx},
-    table::{Source, Term, passes, planes_of_term},
+    table::{Columns, Source, Term, passes, planes_of_term},
 };
 
 pub(super) struct Batch<'a> {
     ctx: Ctx<'static>,
     scope: &'a Scope,
-    table: &'a Source<'a>,
+    table: Columns<'a>,
     rows: Range<usize>,
     selected: Option<Bits>,
     /// The sample that was last asked for, and its weight. The rest is of that sample.
@@ -26,14 +26,14 @@ pub(super) struct Batch<'a> {
 }
 
 /// Columns whose values are kept.
-const KEPT_VALUES: usize = 16;
+const KEPT_VALUES: usize = crate::limits::MODEL_COLUMNS + 1;
 
 impl<'a> Batch<'a> {
     pub fn new(scope: &'a Scope, table: &'a Source<'a>, rows: Range<usize>) -> Self {
         Self {
             ctx: Ctx::alone(),
             scope,
-            table,
+            table: Columns::new(table, &scope.derived, rows.start),
             rows,
             selected: None,
             weight: None,
@@ -46,8 +46,20 @@ impl<'a> Batch<'a> {
         self.rows.len()
     }
 
+    /// Makes the derived columns among those `wanted`.
+    fn derive(&mut self, wanted: Vec<usize>) -> Result<()> {
+        for column in self.scope.derived.needed(wanted) {
+            if !self.table.has(column) {
+                let planes = self.table.derive(&mut self.ctx, column, self.rows.clone())?;
+                self.table.insert(column, planes.into());
+            }
+        }
+        Ok(())
+    }
+
     fn passing(&mut self, earlier: Vec<Bits>, sample: &Sample) -> Result<Bits> {
-        passes(&mut self.ctx, self.table, earlier, &sample.columns, &sample.filters, &self.rows)
+        self.derive(sample.reads())?;
+        passes(&mut self.ctx, &self.table, earlier, &sample.columns, &sample.filters, &self.rows)
     }
 
     /// Which rows are in the sample and in some group.
@@ -74,7 +86,8 @@ impl<'a> Batch<'a> {
     }
 
     pub fn planes(&mut self, term: &Term) -> Result<Vec<Bits>> {
-        planes_of_term(&mut self.ctx, self.table, term, self.rows.clone())
+        self.derive(vec![term.column])?;
+        planes_of_term(&mut self.ctx, &self.table, term, self.rows.clone())
     }
 
     /// For each row, twice the number that [`Batch::index`] spells, plus 1 if it is in the sample.
@@ -105,6 +118,7 @@ impl<'a> Batch<'a> {
         if let Some(values) = self.values.get(&variable) {
             return Ok(values.clone());
         }
+        self.derive(vec![variable.column])?;
         let cells = self.table.bits(&mut self.ctx, variable.column, self.rows.clone())?;
         let cells = variable.values(&mut self.ctx, cells)?;
         let values = self.kept(

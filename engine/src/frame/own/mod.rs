@@ -234,7 +234,8 @@ impl<'a> OwnRows<'a> {
 }
 
 impl Frame<'_, '_> {
-    /// In a dry run, counts an owner's `work` for each row. A `new_pass` also applies the job's filter.
+    /// In a dry run, counts an owner's `work` for each row. A `new_pass` also applies the job's filter,
+    /// and works out its expressions.
     fn reads_own_rows(
         &mut self,
         name: &'static str,
@@ -245,7 +246,8 @@ impl Frame<'_, '_> {
         let (scope, Some(script)) = (self.scope, self.memo.script()) else { return Ok(()) };
         let selecting =
             scope.filter.as_ref().filter(|_| new_pass).map_or(0.0, |filter| plain_work(filter));
-        let work = (1.0 + selecting + work(scope)) * scope.most_read() as f64;
+        let deriving = if new_pass { scope.derived.plain_work() } else { 0.0 };
+        let work = (1.0 + selecting + deriving + work(scope)) * scope.most_read() as f64;
         (script.own_work, script.reads_own_rows) = (script.own_work + work, true);
         require(script.own_work <= MOST_WORK, || {
             "an owner would work on its rows for over five minutes; split the job, shorten its conditions, or use the shares protocol".into()

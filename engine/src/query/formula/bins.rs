@@ -1,13 +1,8 @@
 //! Cutting an ordered domain at a list of edges.
 
-use std::{mem, slice};
+use std::mem;
 
-use super::{
-    column,
-    constant::Constant,
-    error::Fault,
-    syntax::{Expression, Form},
-};
+use super::{column, constant::Constant, error::Fault, syntax::Expression};
 use crate::table::{Bins, Decimal, Domain, days_between};
 
 /// A row of `FREQUENCY`'s output: its label, and the category that it counts. A repeated edge
@@ -41,11 +36,8 @@ pub(super) fn bind(list: &Expression, domain: &Domain) -> Result<(Bins, Vec<Outp
         let fault = list.fault(format!("{} cannot be cut into bins", column::kind(domain)));
         return Err(fault.hint("bins are for numbers and dates"));
     }
-    let items = match &list.form {
-        Form::List(items) => items.as_slice(),
-        _ => slice::from_ref(list),
-    };
-    let given = items.iter().map(|item| Edge::bind(item, domain)).collect::<Result<Vec<_>, _>>()?;
+    let given =
+        list.items().iter().map(|item| Edge::bind(item, domain)).collect::<Result<Vec<_>, _>>()?;
     let mut ascending: Vec<&Edge> = given.iter().collect();
     ascending.sort_by_key(|edge| edge.value);
     ascending.dedup_by_key(|edge| edge.value);

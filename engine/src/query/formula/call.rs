@@ -1,22 +1,27 @@
 //! A formula's outermost function, whose arguments its definition reads one by one.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, ops::Range};
 
 use super::{
-    Constant,
+    Constant, Sheet,
+    arithmetic::{self, Kind},
     bins::{self, OutputRow},
+    criteria,
     error::{Fault, FormulaError},
+    logic,
     operand::{self, Accept},
     parser,
     syntax::{Expression, Form},
 };
-use crate::table::{Bins, Decimal, Domain, Operand, Schema};
+use crate::{
+    limits,
+    table::{Bins, Condition, Decimal, Domain, Filter, Operand},
+};
 
 /// A call whose syntax is sound, and whose arguments are consumed from left to right.
-#[derive(Debug)]
 pub(crate) struct Call<'a> {
     text: &'a str,
-    schema: &'a Schema,
+    sheet: &'a Sheet<'a>,
     name: String,
     name_at: usize,
     /// Those not yet consumed.
@@ -25,13 +30,14 @@ pub(crate) struct Call<'a> {
 
 impl<'a> Call<'a> {
     /// Parses a formula. Whether its function exists is for the caller to say.
-    pub fn parse(text: &'a str, schema: &'a Schema) -> Result<Self, FormulaError> {
-        let Expression { at, form } = parser::parse(text).map_err(|fault| fault.within(text))?;
+    pub fn parse(text: &'a str, sheet: &'a Sheet<'a>) -> Result<Self, FormulaError> {
+        let Expression { at, form, .. } =
+            parser::parse(text).map_err(|fault| fault.within(text))?;
         let Form::Call(name, arguments) = form else {
             let fault = Fault::new(at, "expected one function call");
             return Err(fault.hint("a formula looks like MEDIAN(age)").within(text));
         };
-        Ok(Self { text, schema, name, name_at: at, arguments: arguments.into() })
+        Ok(Self { text, sheet, name, name_at: at, arguments: arguments.into() })
     }
 
     /// The function's name, in upper case.
@@ -56,16 +62,107 @@ impl<'a> Call<'a> {
         }
     }
 
-    /// A column, within any `FILTER`s and at most one `BIN`.
+    /// A column or an expression, within any `FILTER`s and at most one `BIN`.
     pub fn operand(&mut self, accept: Accept) -> Result<Operand, FormulaError> {
-        let schema = self.schema;
-        self.consume("a column", |argument| operand::single(argument, accept, schema))
+        let sheet = self.sheet;
+        self.consume("a column", |argument| operand::single(argument, accept, sheet))
     }
 
     /// One operand, or several in `HSTACK`.
     pub fn operands(&mut self, accept: Accept) -> Result<Vec<Operand>, FormulaError> {
-        let schema = self.schema;
-        self.consume("a column", |argument| operand::stack(argument, accept, schema))
+        let sheet = self.sheet;
+        self.consume("a column", |argument| operand::stack(argument, accept, sheet))
+    }
+
+    /// A 0/1 column for each value of a category but its first, or a number column as it is.
+    pub fn columns_of(&self, predictors: &[Operand]) -> Result<Vec<Operand>, FormulaError> {
+        let count = |x: &Operand| {
+            if let Domain::Category(names) = x.term.domain() { names.len() - 1 } else { 1 }
+        };
+        let (count, limit) = (predictors.iter().map(count).sum::<usize>(), limits::MODEL_COLUMNS);
+        if !(1..=limit).contains(&count) {
+            return Err(self.name_error(format!(
+                "a model has 1 to {limit} columns, not {count}; a category takes one for each value but its first"
+            )));
+        }
+        let mut columns = Vec::new();
+        for x in predictors {
+            let Domain::Category(names) = x.term.domain() else {
+                columns.push(x.clone());
+                continue;
+            };
+            for (step, name) in (0..).zip(names.iter()).skip(1) {
+                columns.push(self.indicator(
+                    Some(x.term.within(Some(step..step + 1))),
+                    format!("{}={name}", x.name),
+                )?);
+            }
+        }
+        Ok(columns)
+    }
+
+    /// A column that is 1 where a condition is true, and 0 in every other row but a join's padding.
+    /// With no condition it is always 1.
+    pub fn indicator(
+        &self,
+        condition: Option<Condition>,
+        name: String,
+    ) -> Result<Operand, FormulaError> {
+        self.sheet
+            .indicator(condition.map(Filter::from), name, self.name_at)
+            .map_err(|fault| fault.within(self.text))
+    }
+
+    /// A condition as 1 or 0, or a number column. Also the condition, if it is written as one.
+    pub fn outcome(&mut self) -> Result<(Operand, Option<Filter>), FormulaError> {
+        let sheet = self.sheet;
+        self.consume("a condition or a 0/1 column", |argument| {
+            if !logic::is_condition(argument) {
+                let hint = "write a condition, as in status = \"dead\"";
+                let operand = operand::bind(argument, sheet)?;
+                return match operand.term.domain() {
+                    Domain::Number { .. } => Ok((operand, None)),
+                    _ => Err(argument.fault("expected a condition or a 0/1 column").hint(hint)),
+                };
+            }
+            let filter = Filter::from(logic::bind(argument, sheet)?);
+            let real = sheet.build(argument.at, |program| Ok(program.condition(&filter)))?;
+            let term = sheet
+                .term(sheet.column(&arithmetic::Quantity::new(real, Kind::Truth), argument.at)?);
+            let name = operand::name(argument, &term, sheet);
+            Ok((Operand { term, name, filters: Vec::new() }, Some(filter)))
+        })
+    }
+
+    /// The rows of a `range` that meet a criterion such as `">=65"`.
+    pub fn criterion(&mut self, range: &Operand) -> Result<Filter, FormulaError> {
+        let sheet = self.sheet;
+        self.consume("a criterion", |argument| {
+            criteria::bind(&range.term, argument, sheet).map(Filter::from)
+        })
+    }
+
+    /// The product of all the arguments that are left.
+    pub fn product(&mut self) -> Result<Operand, FormulaError> {
+        if self.arguments.len() < 2 {
+            return self.operand(Accept::Number);
+        }
+        let (factors, sheet) = (Vec::from_iter(self.arguments.drain(..)), self.sheet);
+        let column = arithmetic::product(&factors, sheet)
+            .and_then(|product| sheet.expression(&product, factors[0].at));
+        let term = sheet.term(column.map_err(|fault| fault.within(self.text))?);
+        Ok(Operand { term, name: self.name.clone(), filters: Vec::new() })
+    }
+
+    /// Times, in the order given: each one's label, and the steps of a domain that equal it.
+    pub fn times(&mut self, domain: &Domain) -> Result<Vec<(String, Range<u64>)>, FormulaError> {
+        self.consume("a list of times", |argument| {
+            let time = |item| {
+                let constant = Constant::bind(item, "constant times, as in {365, 730}")?;
+                Ok((constant.number()?.to_string(), constant.place(domain)?))
+            };
+            argument.items().iter().map(time).collect()
+        })
     }
 
     /// A number, which may have a sign or be a percentage.

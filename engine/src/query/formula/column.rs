@@ -1,44 +1,51 @@
-//! Finding the column that a name stands for.
+//! Finding the column that a name or an expression stands for.
 
 use super::{
+    arithmetic, bins,
     error::{Fault, quoted},
-    spelling::nearest,
+    sheet::Sheet,
     syntax::{Expression, Form, Value},
 };
-use crate::table::{Domain, Schema};
+use crate::table::{Domain, Term};
 
-/// The index of the column that the expression names. It is never a key.
-pub(super) fn bind(expression: &Expression, schema: &Schema) -> Result<usize, Fault> {
-    let fault = || expression.fault("expected a column");
-    match &expression.form {
-        Form::Word(name) | Form::Bracketed(name) => find(name, expression.at, schema),
-        Form::Literal(Value::Text(name) | Value::Number { written: name, .. })
-            if schema.find(name).is_some() =>
-        {
-            Err(fault().hint(format!("to name the column {}, put it in [...]", quoted(name))))
+/// The whole column that the expression names or derives. It is never a key.
+pub(super) fn bind(expression: &Expression, sheet: &Sheet) -> Result<Term, Fault> {
+    let at = expression.at;
+    let column = match &expression.form {
+        Form::Word(name) | Form::Bracketed(name) => return find(name, at, sheet),
+        Form::Literal(_) | Form::List(_) | Form::Omitted => {
+            return Err(
+                quoted_name(expression, sheet).unwrap_or(expression.fault("expected a column"))
+            );
         }
-        Form::Call(name, _) => {
-            let cause = format!("expected a column, not the function {}", quoted(name));
-            let meant =
-                nearest(name, ["FILTER", "BIN", "HSTACK"]).filter(|meant| *meant != name.as_str());
-            Err(expression.fault(cause).suggest(meant))
-        }
-        _ => Err(fault()),
-    }
+        _ => sheet.expression(&arithmetic::bind(expression, sheet)?, at)?,
+    };
+    Ok(sheet.term(column))
 }
 
 /// Like [`bind`], for a name that stands `at` characters into the text.
-pub(super) fn find(name: &str, at: usize, schema: &Schema) -> Result<usize, Fault> {
-    let Some(index) = schema.find(name) else {
-        let names = schema.columns().iter().map(|column| column.name.as_str());
-        let fault = Fault::new(at, format!("unknown column {}", quoted(name)));
-        return Err(fault.suggest(nearest(name, names)));
+pub(super) fn find(name: &str, at: usize, sheet: &Sheet) -> Result<Term, Fault> {
+    Ok(sheet.term(match sheet.definition(name) {
+        Some((_, meaning)) => sheet.expression(meaning, at)?,
+        None => sheet.stored(name, at)?,
+    }))
+}
+
+/// Like [`bind`], with the bins of a `BIN` around it.
+pub(super) fn term(expression: &Expression, sheet: &Sheet) -> Result<Term, Fault> {
+    let Some((inner, edges)) = bins::call(expression)? else { return bind(expression, sheet) };
+    let term = bind(inner, sheet)?;
+    Ok(Term { bins: Some(bins::bind(edges, &term.source)?.0), ..term })
+}
+
+/// The fault of a constant that is spelled like a column.
+pub(super) fn quoted_name(expression: &Expression, sheet: &Sheet) -> Option<Fault> {
+    let Form::Literal(Value::Text(name) | Value::Number { written: name, .. }) = &expression.form
+    else {
+        return None;
     };
-    if matches!(schema.columns()[index].domain, Domain::Key) {
-        let fault = Fault::new(at, format!("the key {} cannot be read", quoted(name)));
-        return Err(fault.hint("a key is for joins only"));
-    }
-    Ok(index)
+    let hint = format!("to name the column {}, put it in [...]", quoted(name));
+    sheet.knows(name).then(|| expression.fault("expected a column").hint(hint))
 }
 
 /// What messages call the values of a domain.

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use super::{
-    bins, column,
+    column,
     constant::Constant,
     error::{Fault, quoted},
-    ranges,
+    sheet::Sheet,
     syntax::{Expression, Form, Relation},
 };
 use crate::{
     limits,
-    table::{Bins, Condition, Domain, Scale, Schema, Side, days_between},
+    table::{Condition, Domain, Scale, Side, Term, days_between},
 };
 
 /// `left relation right`, where at least one side is a column.
@@ -19,15 +19,15 @@ pub(super) fn compare(
     left: &Expression,
     relation: Relation,
     right: &Expression,
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Condition, Fault> {
     // Of two constants the left is tried as a column, which may be named `true`.
     match (Constant::recognise(left)?, Constant::recognise(right)?) {
-        (_, Some(constant)) => Subject::bind(left, schema)?.compare(relation, &constant),
+        (_, Some(constant)) => with_constant(&column::term(left, sheet)?, relation, &constant),
         (Some(constant), None) => {
-            Subject::bind(right, schema)?.compare(relation.mirrored(), &constant)
+            with_constant(&column::term(right, sheet)?, relation.mirrored(), &constant)
         }
-        (None, None) => compare_columns(left, relation, right, schema),
+        (None, None) => compare_columns(left, relation, right, sheet),
     }
 }
 
@@ -35,9 +35,9 @@ pub(super) fn compare(
 pub(super) fn membership(
     subject: &Expression,
     items: &[Expression],
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Condition, Fault> {
-    let subject = Subject::bind(subject, schema)?;
+    let subject = column::term(subject, sheet)?;
     let mut places = Vec::with_capacity(items.len());
     for item in items {
         let constant = Constant::bind(item, "a number, a date or text in double quotes")?;
@@ -47,69 +47,36 @@ pub(super) fn membership(
 }
 
 /// `ISBLANK(subject)`.
-pub(super) fn blank(subject: &Expression, schema: &Schema) -> Result<Condition, Fault> {
-    Ok(Condition::Blank(Subject::bind(subject, schema)?.column))
+pub(super) fn blank(subject: &Expression, sheet: &Sheet) -> Result<Condition, Fault> {
+    Ok(Condition::Blank(column::term(subject, sheet)?.column))
 }
 
-/// A column, perhaps cut into bins, that is compared with constants.
-struct Subject<'a> {
-    column: usize,
-    source: &'a Domain,
-    bins: Option<Bins>,
-}
-
-impl<'a> Subject<'a> {
-    fn bind(expression: &Expression, schema: &'a Schema) -> Result<Self, Fault> {
-        let binned = bins::call(expression)?;
-        let column = column::bind(binned.map_or(expression, |(inner, _)| inner), schema)?;
-        let source = &schema.columns()[column].domain;
-        let cut = binned.map(|(_, edges)| bins::bind(edges, source)).transpose()?;
-        Ok(Self { column, source, bins: cut.map(|(bins, _)| bins) })
-    }
-
-    fn domain(&self) -> &Domain {
-        self.bins.as_ref().map_or(self.source, |bins| &bins.labels)
-    }
-
-    fn compare(&self, relation: Relation, constant: &Constant) -> Result<Condition, Fault> {
-        let Range { start, end } = constant.place(self.domain())?;
-        let all = self.domain().span() + 1;
-        Ok(match relation {
-            Relation::Equal => self.within(Some(start..end)),
-            Relation::Unequal => self.within([0..start, end..all]),
-            Relation::Less => self.within(Some(0..start)),
-            Relation::AtMost => self.within(Some(0..end)),
-            Relation::Greater => self.within(Some(end..all)),
-            Relation::AtLeast => self.within(Some(start..all)),
-        })
-    }
-
-    /// The condition that the subject is in one of these ranges of [`Self::domain`].
-    fn within(&self, places: impl IntoIterator<Item = Range<u64>>) -> Condition {
-        let span = self.source.span();
-        let stored = |bound: u64| match (&self.bins, bound.checked_sub(1)) {
-            (Some(bins), Some(before)) => {
-                bins.cuts.get(before as usize).map_or(span + 1, |cut| *cut)
-            }
-            _ => bound,
-        };
-        let steps =
-            ranges::union(places.into_iter().map(|place| stored(place.start)..stored(place.end)));
-        Condition::Within { column: self.column, span, steps }
-    }
+pub(super) fn with_constant(
+    subject: &Term,
+    relation: Relation,
+    constant: &Constant,
+) -> Result<Condition, Fault> {
+    let Range { start, end } = constant.place(subject.domain())?;
+    let all = subject.domain().span() + 1;
+    Ok(match relation {
+        Relation::Equal => subject.within(Some(start..end)),
+        Relation::Unequal => subject.within([0..start, end..all]),
+        Relation::Less => subject.within(Some(0..start)),
+        Relation::AtMost => subject.within(Some(0..end)),
+        Relation::Greater => subject.within(Some(end..all)),
+        Relation::AtLeast => subject.within(Some(start..all)),
+    })
 }
 
 fn compare_columns(
     left: &Expression,
     relation: Relation,
     right: &Expression,
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Condition, Fault> {
-    let left_column = column::bind(left, schema)?;
-    let left_domain = &schema.columns()[left_column].domain;
-    let right_column =
-        column::bind(right, schema).map_err(|fault| explain_unquoted(fault, right, left_domain))?;
-    let right_domain = &schema.columns()[right_column].domain;
+    let Term { column: left_column, source: left_domain, .. } = &column::bind(left, sheet)?;
+    let Term { column: right_column, source: right_domain, .. } =
+        &column::bind(right, sheet).map_err(|fault| explain_unquoted(fault, right, left_domain))?;
 
     let Some((left_scale, right_scale)) = shared_scale(left_domain, right_domain) else {
         if let (Domain::Category(_), Domain::Category(_)) = (left_domain, right_domain) {
@@ -126,8 +93,8 @@ fn compare_columns(
         let fault = right.fault("columns with different lists of categories have no common order");
         return Err(fault.hint("compare them with = or <>"));
     }
-    let a = Side { column: left_column, scale: left_scale };
-    let b = Side { column: right_column, scale: right_scale };
+    let a = Side { column: *left_column, scale: left_scale };
+    let b = Side { column: *right_column, scale: right_scale };
     Ok(match relation {
         Relation::Equal => Condition::Equal(a, b),
         Relation::Unequal => Condition::Not(Box::new(Condition::Equal(a, b))),

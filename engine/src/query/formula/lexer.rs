@@ -22,7 +22,7 @@ pub(super) enum Token {
 }
 
 /// Longer spellings come before their prefixes.
-const RELATIONS: [(&str, Relation); 8] = [
+pub(super) const RELATIONS: [(&str, Relation); 8] = [
     ("<>", Relation::Unequal),
     ("!=", Relation::Unequal),
     ("<=", Relation::AtMost),

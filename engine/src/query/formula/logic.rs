@@ -7,13 +7,14 @@
 use std::collections::HashSet;
 
 use super::{
+    arithmetic::Kind,
     column, comparison,
     error::{Fault, quoted},
-    ranges,
+    sheet::Sheet,
     spelling::nearest,
     syntax::{Expression, Form},
 };
-use crate::table::{Condition, Schema};
+use crate::table::{Condition, ranges};
 
 #[derive(Clone, Copy)]
 enum Connective {
@@ -21,32 +22,45 @@ enum Connective {
     Or,
 }
 
+/// Whether the expression is written as a condition.
+pub(super) fn is_condition(expression: &Expression) -> bool {
+    match &expression.form {
+        Form::Compare(..) | Form::In(..) | Form::Not(_) | Form::And(_) | Form::Or(_) => true,
+        Form::Call(name, _) => matches!(name.as_str(), "ISBLANK" | "AND" | "OR"),
+        _ => false,
+    }
+}
+
 /// The condition that the expression states.
-pub(super) fn bind(expression: &Expression, schema: &Schema) -> Result<Condition, Fault> {
+pub(super) fn bind(expression: &Expression, sheet: &Sheet) -> Result<Condition, Fault> {
     let no_condition =
         || expression.fault("expected a condition").hint("compare a column, as in age >= 18");
     match &expression.form {
-        Form::Compare(left, relation, right) => comparison::compare(left, *relation, right, schema),
-        Form::In(subject, items) => comparison::membership(subject, items, schema),
-        Form::Not(inner) => bind(inner, schema).map(negate),
-        Form::And(parts) => connect(Connective::And, parts, schema),
-        Form::Or(parts) => connect(Connective::Or, parts, schema),
+        Form::Compare(left, relation, right) => comparison::compare(left, *relation, right, sheet),
+        Form::In(subject, items) => comparison::membership(subject, items, sheet),
+        Form::Not(inner) => bind(inner, sheet).map(negate),
+        Form::And(parts) => connect(Connective::And, parts, sheet),
+        Form::Or(parts) => connect(Connective::Or, parts, sheet),
         Form::Call(name, arguments) => match (name.as_str(), arguments.as_slice()) {
-            ("ISBLANK", [subject]) => comparison::blank(subject, schema),
+            ("ISBLANK", [subject]) => comparison::blank(subject, sheet),
             ("ISBLANK", _) => Err(expression.misused("ISBLANK(column)")),
             ("AND" | "OR", []) => Err(expression.misused(&format!("{name}(condition, condition)"))),
-            ("AND", parts) => connect(Connective::And, parts, schema),
-            ("OR", parts) => connect(Connective::Or, parts, schema),
+            ("AND", parts) => connect(Connective::And, parts, sheet),
+            ("OR", parts) => connect(Connective::Or, parts, sheet),
             _ => {
                 let cause = format!("expected a condition, not the function {}", quoted(name));
                 Err(expression.fault(cause).suggest(nearest(name, ["ISBLANK", "AND", "OR", "NOT"])))
             }
         },
-        Form::Word(_) | Form::Bracketed(_) => {
-            column::bind(expression, schema)?;
+        Form::Word(name) | Form::Bracketed(name) => match sheet.definition(name) {
+            Some((_, meaning)) if matches!(meaning.kind, Kind::Truth) => {
+                Ok(sheet.term(sheet.expression(meaning, expression.at)?).within(Some(1..2)))
+            }
+            _ => column::bind(expression, sheet).and(Err(no_condition())),
+        },
+        Form::Literal(_) | Form::List(_) | Form::Omitted | Form::Chain(..) | Form::Minus(_) => {
             Err(no_condition())
         }
-        Form::Literal(_) | Form::List(_) | Form::Omitted => Err(no_condition()),
     }
 }
 
@@ -63,11 +77,11 @@ fn negate(condition: Condition) -> Condition {
 fn connect(
     connective: Connective,
     parts: &[Expression],
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Condition, Fault> {
     let mut joined = Vec::new();
     for part in parts {
-        match (connective, bind(part, schema)?) {
+        match (connective, bind(part, sheet)?) {
             (Connective::And, Condition::And(inner)) | (Connective::Or, Condition::Or(inner)) => {
                 for condition in inner {
                     absorb(connective, &mut joined, condition);

@@ -4,11 +4,13 @@ use super::{
     bins, column,
     error::{Fault, quoted},
     lexer, logic, parser,
-    syntax::Expression,
+    sheet::Sheet,
+    syntax::{Expression, Form},
 };
 use crate::{
     limits,
-    table::{Domain, Filter, Operand, Schema, Term, fold},
+    query::shortened_to,
+    table::{Domain, Filter, Operand, Term},
 };
 
 /// The operands that a function takes. None takes a key.
@@ -18,6 +20,8 @@ pub(crate) enum Accept {
     Number,
     /// A number or date column.
     Ordered,
+    /// A number or category column, or a `BIN`.
+    Predictor,
     /// A number, date or category column, or a `BIN`.
     Any,
 }
@@ -26,13 +30,13 @@ pub(crate) enum Accept {
 pub(super) fn single(
     expression: &Expression,
     accept: Accept,
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Operand, Fault> {
-    let operand = bind(expression, schema)?;
+    let operand = bind(expression, sheet)?;
     let expected = match (accept, operand.term.domain()) {
-        (Accept::Any, _) | (_, Domain::Number { .. }) | (Accept::Ordered, Domain::Date { .. }) => {
-            None
-        }
+        (Accept::Any, _) | (_, Domain::Number { .. }) => None,
+        (Accept::Ordered, Domain::Date { .. }) | (Accept::Predictor, Domain::Category(_)) => None,
+        (Accept::Predictor, _) => Some("numbers or categories"),
         (Accept::Number, _) => Some("numbers"),
         (Accept::Ordered, _) => Some("numbers or dates"),
     };
@@ -51,44 +55,49 @@ pub(super) fn single(
 pub(super) fn stack(
     expression: &Expression,
     accept: Accept,
-    schema: &Schema,
+    sheet: &Sheet,
 ) -> Result<Vec<Operand>, Fault> {
     if let Some((inner, condition)) = filter_call(expression)? {
-        let mut operands = stack(inner, accept, schema)?;
-        let condition = Filter::from(logic::bind(condition, schema)?);
+        let mut operands = stack(inner, accept, sheet)?;
+        let condition = Filter::from(logic::bind(condition, sheet)?);
         for operand in &mut operands {
             operand.filters.push(condition.clone());
         }
         return Ok(operands);
     }
     let Some(parts) = expression.call_of("HSTACK") else {
-        return Ok(vec![single(expression, accept, schema)?]);
+        return Ok(vec![single(expression, accept, sheet)?]);
     };
     if parts.is_empty() {
         return Err(expression.misused("HSTACK(column, column)"));
     }
     let mut operands = Vec::new();
     for part in parts {
-        operands.extend(stack(part, accept, schema)?);
-        if operands.len() > limits::PREDICTORS {
-            return Err(part.fault(format!("more than {} columns in HSTACK", limits::PREDICTORS)));
+        operands.extend(stack(part, accept, sheet)?);
+        if operands.len() > limits::MODEL_COLUMNS {
+            return Err(
+                part.fault(format!("more than {} columns in HSTACK", limits::MODEL_COLUMNS))
+            );
         }
     }
     Ok(operands)
 }
 
 /// A term to group by. The whole text is first tried as a name, so that none needs brackets.
-pub(super) fn group_term(text: &str, schema: &Schema) -> Result<Term, Fault> {
+pub(super) fn group_term(text: &str, sheet: &Sheet) -> Result<Term, Fault> {
     lexer::check_length(text)?;
-    let is_call = text
-        .split_once('(')
-        .is_some_and(|(head, _)| matches!(fold(head).as_str(), "bin" | "filter"));
-    let has_syntax = is_call || text.trim_start().starts_with(['[', '=']);
-    if !has_syntax || schema.find(text).is_some() {
-        return Ok(whole_column(column::find(text.trim(), 0, schema)?, schema).term);
+    if sheet.knows(text) {
+        return column::find(text.trim(), 0, sheet);
     }
-    let tree = parser::parse(text)?;
-    let operand = bind(&tree, schema)?;
+    let read = || parser::parse(text).and_then(|tree| Ok((bind(&tree, sheet)?, tree)));
+    // Text with no more syntax than names have is most likely a misspelt name.
+    let has_syntax = text.contains(['[', '=', '{', '*', '/', '+', '<', '>', ','])
+        || text.contains(" - ")
+        || text.contains('(') && !text.contains(" (");
+    let (operand, tree) = read().map_err(|fault| match has_syntax {
+        true => fault,
+        false => sheet.stored(text.trim(), 0).err().unwrap_or(fault),
+    })?;
     if !operand.filters.is_empty() {
         return Err(tree
             .fault("a group cannot use FILTER")
@@ -97,13 +106,13 @@ pub(super) fn group_term(text: &str, schema: &Schema) -> Result<Term, Fault> {
     Ok(operand.term)
 }
 
-fn bind(expression: &Expression, schema: &Schema) -> Result<Operand, Fault> {
+pub(super) fn bind(expression: &Expression, sheet: &Sheet) -> Result<Operand, Fault> {
     if let Some((inner, condition)) = filter_call(expression)? {
-        let mut operand = bind(inner, schema)?;
-        operand.filters.push(logic::bind(condition, schema)?.into());
+        let mut operand = bind(inner, sheet)?;
+        operand.filters.push(logic::bind(condition, sheet)?.into());
         Ok(operand)
     } else if let Some((inner, edges)) = bins::call(expression)? {
-        let mut operand = bind(inner, schema)?;
+        let mut operand = bind(inner, sheet)?;
         if operand.term.bins.is_some() {
             return Err(expression
                 .fault("a BIN of a BIN")
@@ -112,14 +121,22 @@ fn bind(expression: &Expression, schema: &Schema) -> Result<Operand, Fault> {
         operand.term.bins = Some(bins::bind(edges, &operand.term.source)?.0);
         Ok(operand)
     } else {
-        Ok(whole_column(column::bind(expression, schema)?, schema))
+        let term = column::bind(expression, sheet)?;
+        Ok(Operand { name: name(expression, &term, sheet), term, filters: Vec::new() })
     }
 }
 
-fn whole_column(index: usize, schema: &Schema) -> Operand {
-    let column = &schema.columns()[index];
-    let term = Term { column: index, source: column.domain.clone(), bins: None };
-    Operand { term, name: column.name.clone(), filters: Vec::new() }
+/// What results call the column that an expression stands for.
+pub(super) fn name(expression: &Expression, term: &Term, sheet: &Sheet) -> String {
+    let defined = match &expression.form {
+        Form::Word(name) | Form::Bracketed(name) => sheet.definition(name),
+        _ => None,
+    };
+    match (defined, sheet.schema.columns().get(term.column)) {
+        (Some((name, _)), _) => name.clone(),
+        (None, Some(column)) => column.name.clone(),
+        (None, None) => shortened_to(expression.written.trim(), limits::NAME_CHARS),
+    }
 }
 
 /// What is filtered and by which condition, if the expression is a call of `FILTER`.

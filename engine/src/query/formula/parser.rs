@@ -4,9 +4,15 @@
 //! disjunction = conjunction { OR conjunction }
 //! conjunction = negation { AND negation }
 //! negation    = NOT negation | comparison
-//! comparison  = primary [ relation primary | [NOT] IN list ]
+//! comparison  = sum [ relation sum | [NOT] IN list ]
+//! sum         = product { ("+" | "-") product }
+//! product     = power { ("*" | "/") power }
+//! power       = signed { "^" signed }
+//! signed      = ("+" | "-") signed | primary
 //! primary     = name | literal | word "(" arguments ")" | "{" items "}" | "(" disjunction ")"
 //! ```
+//!
+//! As in Excel, a sign binds tighter than `^`, and `^` goes from the left.
 
 use super::{
     error::Fault,
@@ -17,18 +23,27 @@ use crate::{limits, table::Decimal};
 
 /// Parses all of `text`, which may start with `=`.
 pub(super) fn parse(text: &str) -> Result<Expression, Fault> {
-    let mut parser = Parser { tokens: lexer::tokens(text)?, next: 0, depth: 0 };
-    if parser.peek(0) == &Token::Relation(Relation::Equal) {
-        parser.next += 1;
-    }
-    let tree = parser.disjunction()?;
-    match parser.peek(0) {
-        Token::End => Ok(tree),
-        _ => Err(parser.unexpected("the end")),
-    }
+    let mut parser = Parser::new(text)?;
+    parser.next = usize::from(parser.peek(0) == &Token::Relation(Relation::Equal));
+    parser.rest()
+}
+
+/// Parses `name = expression`.
+pub(super) fn definition(text: &str) -> Result<(String, Expression), Fault> {
+    let mut parser = Parser::new(text)?;
+    let (Token::Word(name) | Token::Bracketed(name), Token::Relation(Relation::Equal)) =
+        (parser.peek(0).clone(), parser.peek(1))
+    else {
+        return Err(
+            Fault::new(parser.at(), "expected a name and =").hint("write stay = left - admitted")
+        );
+    };
+    parser.next = 2;
+    Ok((name, parser.rest()?))
 }
 
 struct Parser {
+    text: Vec<char>,
     /// Never empty: the last is [`Token::End`], which stands for all that lie beyond it too.
     tokens: Vec<(usize, Token)>,
     next: usize,
@@ -36,6 +51,18 @@ struct Parser {
 }
 
 impl Parser {
+    fn new(text: &str) -> Result<Self, Fault> {
+        Ok(Self { tokens: lexer::tokens(text)?, text: text.chars().collect(), next: 0, depth: 0 })
+    }
+
+    fn rest(mut self) -> Result<Expression, Fault> {
+        let tree = self.disjunction()?;
+        match self.peek(0) {
+            Token::End => Ok(tree),
+            _ => Err(self.unexpected("the end")),
+        }
+    }
+
     fn located(&self, ahead: usize) -> &(usize, Token) {
         &self.tokens[(self.next + ahead).min(self.tokens.len() - 1)]
     }
@@ -104,7 +131,7 @@ impl Parser {
         while self.take_word(keyword) {
             links.push(link(self)?);
         }
-        Ok(Expression { at, form: form(links) })
+        Ok(Expression::new(at, form(links)))
     }
 
     fn negation(&mut self) -> Result<Expression, Fault> {
@@ -113,31 +140,60 @@ impl Parser {
         }
         let at = self.at();
         self.next += 1;
-        Ok(Expression { at, form: Form::Not(Box::new(self.nested(Self::negation)?)) })
+        Ok(Expression::new(at, Form::Not(Box::new(self.nested(Self::negation)?))))
     }
 
     /// Whether the token can only follow a column, which shows a `not` before it to be one.
     fn sees_column_use(&self, ahead: usize) -> bool {
-        matches!(self.peek(ahead), Token::Relation(_) | Token::Symbol(',' | ')') | Token::End)
-            || (self.sees_word(ahead, "IN")
-                && matches!(self.peek(ahead + 1), Token::Symbol('(' | '{')))
+        matches!(
+            self.peek(ahead),
+            Token::Relation(_) | Token::Symbol(',' | ')' | '*' | '/' | '^') | Token::End
+        ) || (self.sees_word(ahead, "IN")
+            && matches!(self.peek(ahead + 1), Token::Symbol('(' | '{')))
     }
 
     fn comparison(&mut self) -> Result<Expression, Fault> {
-        let left = self.primary()?;
+        let left = self.arithmetic(0)?;
         let at = left.at;
         let form = if let Token::Relation(relation) = *self.peek(0) {
             self.next += 1;
-            Form::Compare(Box::new(left), relation, Box::new(self.primary()?))
+            Form::Compare(Box::new(left), relation, Box::new(self.arithmetic(0)?))
         } else if self.take_word("IN") {
             self.membership(left)?
         } else if self.sees_word(0, "NOT") && self.sees_word(1, "IN") {
             self.next += 2;
-            Form::Not(Box::new(Expression { at, form: self.membership(left)? }))
+            Form::Not(Box::new(Expression::new(at, self.membership(left)?)))
         } else {
             return Ok(left);
         };
-        Ok(Expression { at, form })
+        Ok(Expression::new(at, form))
+    }
+
+    /// A sum, a product or a power, by the `rank` of its signs.
+    fn arithmetic(&mut self, rank: usize) -> Result<Expression, Fault> {
+        let Some(signs) = ["+-", "*/", "^"].get(rank) else { return self.signed() };
+        let (first, mut links) = (self.arithmetic(rank + 1)?, Vec::new());
+        while let Some(sign) = signs.chars().find(|&sign| self.take(sign)) {
+            links.push((sign, self.arithmetic(rank + 1)?));
+        }
+        Ok(if links.is_empty() {
+            first
+        } else {
+            Expression::new(first.at, Form::Chain(first.into(), links))
+        })
+    }
+
+    /// A sign before digits is part of their number.
+    fn signed(&mut self) -> Result<Expression, Fault> {
+        let at = self.at();
+        match matches!(self.peek(1), Token::Number(_)) {
+            true => self.primary(),
+            _ if self.take('+') => self.nested(Self::signed),
+            _ if self.take('-') => {
+                Ok(Expression::new(at, Form::Minus(self.nested(Self::signed)?.into())))
+            }
+            _ => self.primary(),
+        }
     }
 
     fn membership(&mut self, subject: Expression) -> Result<Form, Fault> {
@@ -173,7 +229,7 @@ impl Parser {
             Token::Date(date) => self.leaf(Form::Literal(Value::Date(date))),
             _ => return Err(self.unexpected("a column, a constant or a function")),
         };
-        Ok(Expression { at, form })
+        Ok(Expression::new(at, form))
     }
 
     fn leaf(&mut self, form: Form) -> Form {
@@ -203,12 +259,15 @@ impl Parser {
             return Ok(arguments);
         }
         loop {
-            let argument = if matches!(self.peek(0), Token::Symbol(',' | ')')) {
-                Expression { at: self.at(), form: Form::Omitted }
-            } else {
-                self.disjunction()?
+            let at = self.at();
+            let argument = match self.peek(0) {
+                Token::Symbol(',' | ')') => Expression::new(at, Form::Omitted),
+                _ => self.disjunction()?,
             };
-            arguments.push(argument);
+            arguments.push(Expression {
+                written: self.text[at..self.at()].iter().collect(),
+                ..argument
+            });
             if self.take(')') {
                 return Ok(arguments);
             }
@@ -243,19 +302,18 @@ impl Parser {
         let fault = Fault::new(self.at(), format!("expected {expected}"));
         let follows_word =
             self.next > 0 && matches!(self.tokens.get(self.next - 1), Some((_, Token::Word(_))));
-        let arithmetic = || Fault::new(self.at(), "arithmetic is not supported");
         match self.peek(0) {
-            Token::Symbol('-' | '+' | '*' | '/' | '^') if follows_word => arithmetic()
-                .hint("a name with a dash or another sign needs brackets, as in [hours-per-week]"),
-            Token::Symbol('-' | '+' | '*' | '/' | '^') => arithmetic()
-                .hint("write a constant such as 0.5 or \"2024-01-31\", and join conditions with AND or OR"),
             Token::Symbol('&' | '|' | '!') => fault.hint("conditions take AND, OR and NOT"),
             Token::Symbol('\'' | '`' | '\u{2018}' | '\u{201c}' | '\u{201d}' | '\u{201e}') => {
                 fault.hint("text goes in straight double quotes, and a column's name in [...]")
             }
-            Token::Symbol(';') => fault.hint("separate with commas, and write decimals with a point"),
+            Token::Symbol(';') => {
+                fault.hint("separate with commas, and write decimals with a point")
+            }
             Token::Relation(_) => fault.hint("a comparison has two sides, as in 1 < x AND x < 5"),
-            Token::Word(_) if self.sees_word(0, "IS") => fault.hint("ISBLANK(x) finds missing values"),
+            Token::Word(_) if self.sees_word(0, "IS") => {
+                fault.hint("ISBLANK(x) finds missing values")
+            }
             Token::Word(_) if self.sees_word(0, "BETWEEN") => fault.hint("write x >= 1 AND x <= 5"),
             Token::Word(_) | Token::Number(_) if follows_word => {
                 fault.hint("a name with spaces needs brackets, as in [Body Mass (g)]")

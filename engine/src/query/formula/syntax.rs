@@ -10,6 +10,8 @@ use crate::table::Decimal;
 pub(super) struct Expression {
     pub at: usize,
     pub form: Form,
+    /// Its text, if it is a function's argument.
+    pub written: String,
 }
 
 #[derive(Debug)]
@@ -25,6 +27,9 @@ pub(super) enum Form {
     Omitted,
     /// `{...}`, never empty.
     List(Vec<Expression>),
+    /// Operands with signs of one rank between them, to be taken from the left.
+    Chain(Box<Expression>, Vec<(char, Expression)>),
+    Minus(Box<Expression>),
     Compare(Box<Expression>, Relation, Box<Expression>),
     In(Box<Expression>, Vec<Expression>),
     Not(Box<Expression>),
@@ -69,12 +74,21 @@ impl Relation {
 }
 
 impl Expression {
+    pub fn new(at: usize, form: Form) -> Self {
+        Self { at, form, written: String::new() }
+    }
+
     /// The arguments, if this is a call of `function`.
     pub fn call_of(&self, function: &str) -> Option<&[Self]> {
         match &self.form {
             Form::Call(name, arguments) if name == function => Some(arguments.as_slice()),
             _ => None,
         }
+    }
+
+    /// The items of a list, or else this alone.
+    pub fn items(&self) -> &[Self] {
+        if let Form::List(items) = &self.form { items } else { std::slice::from_ref(self) }
     }
 
     /// A fault located here.

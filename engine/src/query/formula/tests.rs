@@ -1,9 +1,9 @@
 //! Whole texts, bound to one schema.
 
-use super::{Accept, Call, FormulaError, condition, group_term};
+use super::{Accept, Call, FormulaError, Sheet};
 use crate::{
     limits,
-    table::{ColumnSpec, Condition, Decimal, Domain, Scale, Schema, Side},
+    table::{ColumnSpec, Condition, Decimal, Domain, Scale, Schema, Side, Term},
 };
 
 fn schema() -> Schema {
@@ -35,6 +35,14 @@ fn schema() -> Schema {
     .unwrap()
 }
 
+fn condition(text: &str, schema: &Schema) -> Result<Condition, FormulaError> {
+    super::condition(text, &Sheet::new(schema))
+}
+
+fn group_term(text: &str, schema: &Schema) -> Result<Term, FormulaError> {
+    super::group_term(text, &Sheet::new(schema))
+}
+
 fn bound(text: &str) -> Condition {
     condition(text, &schema()).unwrap()
 }
@@ -45,7 +53,8 @@ fn refusal(text: &str) -> String {
 
 /// Reads a formula of one operand.
 fn unary(text: &str, accept: Accept, schema: &Schema) -> Result<(), FormulaError> {
-    let mut call = Call::parse(text, schema)?;
+    let sheet = Sheet::new(schema);
+    let mut call = Call::parse(text, &sheet)?;
     call.operand(accept)?;
     call.finish()
 }
@@ -119,8 +128,17 @@ fn faulty_conditions_are_explained() {
         ("age = day", "numbers cannot be compared with dates"),
         ("day > 2024", "expected a date"),
         ("day > 2023-02-29", "no such date"),
-        ("hours-per-week > 1", "needs brackets"),
-        ("age + 1 > 2", "arithmetic"),
+        ("age + 1", "expected a condition"),
+        ("age ^ 0.5 > 1", "SQRT takes a root"),
+        ("day * 2 > 1", "expected numbers, not dates"),
+        ("day + 0.5 > left", "whole days"),
+        ("sex + 1 > 1", "is 1 or 0"),
+        ("LOG(age) > 1", "natural logarithm"),
+        ("age - AVERAGE(age) > 1", "inside another"),
+        ("DATEDIF(day, left, \"W\") > 1", "expected \"Y\""),
+        ("IF(age > 1, day, 3) > 1", "mixes dates and numbers"),
+        ("[not] * 2 > 1", "ROUND it"),
+        ("[not] ^ 64 > 1", "too wide"),
         ("1 < age < 5", "two sides"),
         ("ISBLANK(patient)", "for joins only"),
         ("age IN ()", "empty list"),
@@ -152,7 +170,8 @@ fn faulty_formulas_are_located() {
 fn arguments_are_read_in_order() {
     let schema = schema();
     let text = "=_xlfn.f(FILTER(HSTACK(age, not), sex = \"male\"), -90%, , TRUE(), 20.5)";
-    let mut call = Call::parse(text, &schema).unwrap();
+    let sheet = Sheet::new(&schema);
+    let mut call = Call::parse(text, &sheet).unwrap();
     assert_eq!(call.name(), "F");
     assert_eq!(
         call.name_error("odd; mend it").to_string(),
@@ -173,7 +192,8 @@ fn arguments_are_read_in_order() {
 #[test]
 fn bins_ascend_and_rows_keep_the_order_given() {
     let schema = schema();
-    let mut call = Call::parse("F({30, -1, 30.0, 200})", &schema).unwrap();
+    let sheet = Sheet::new(&schema);
+    let mut call = Call::parse("F({30, -1, 30.0, 200})", &sheet).unwrap();
     let (bins, rows) = call.bins(&schema.columns()[0].domain).unwrap();
     assert_eq!(bins.cuts, [0, 31, 100]);
     let labels = ["<= -1", "<= 30", "<= 200", "> 200"];
@@ -208,7 +228,7 @@ fn limits_are_enforced() {
     let bracketed = |depth: usize| format!("{}age = 1{}", "(".repeat(depth), ")".repeat(depth));
     assert_eq!(bound(&bracketed(limits::NESTING)), bound("age = 1"));
     assert!(refusal(&bracketed(limits::NESTING + 1)).contains("nesting"));
-    for opening in ["NOT ", "{", "AND(", "("] {
+    for opening in ["NOT ", "-", "{", "AND(", "("] {
         assert!(refusal(&opening.repeat(1_000)).contains("nesting"), "{opening}");
     }
     assert_eq!(bound(&["age=1"; 800].join(" OR ")), bound("age = 1"));
@@ -221,8 +241,9 @@ fn limits_are_enforced() {
     assert!(long.contains("characters") && long.chars().count() < 200);
 
     let schema = schema();
-    let stack = format!("F(HSTACK({}))", ["age"; limits::PREDICTORS + 1].join(","));
-    let fault = Call::parse(&stack, &schema).unwrap().operands(Accept::Any).unwrap_err();
+    let stack = format!("F(HSTACK({}))", ["age"; limits::MODEL_COLUMNS + 1].join(","));
+    let fault =
+        Call::parse(&stack, &Sheet::new(&schema)).unwrap().operands(Accept::Any).unwrap_err();
     assert!(fault.to_string().contains("columns in HSTACK"));
 }
 
@@ -235,8 +256,9 @@ fn mutated_text_never_panics() {
         "NOT (age IN (1, 2) OR day <= DATE(2024, 1, 31)) AND left <> day",
         "OR(ISBLANK(code), code = sex, BIN(day, 2024-03-01) > \"<= 2024-03-01\")",
         "BIN(not, {1e40, -1e40, 5%})",
+        "F(ROUND(-age ^ 2 / SQRT([Mass (g)]) * LN(age), 1) + IF(age > 5, YEAR(day), left - day))",
     ];
-    let pieces: Vec<&str> = "( ) { } [ ] ' \" , ; - + % = < . e 0 99999 1e99999 é \u{301} \u{0} \u{a0} 𝒳 NOT IN AND patient"
+    let pieces: Vec<&str> = "( ) { } [ ] ' \" , ; - + * / ^ % = < . e 0 99999 1e99999 é \u{301} \u{0} \u{a0} 𝒳 NOT IN AND patient"
         .split(' ')
         .chain([" ", ""])
         .collect();
@@ -259,7 +281,7 @@ fn mutated_text_never_panics() {
             condition(&text, &schema).err(),
             group_term(&text, &schema).err(),
             unary(&text, Accept::Any, &schema).err(),
-            Call::parse(&text, &schema)
+            Call::parse(&text, &Sheet::new(&schema))
                 .and_then(|mut call| call.operands(Accept::Any).and_then(|_| call.bins(domain)))
                 .err(),
         ];

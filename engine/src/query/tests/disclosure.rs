@@ -4,7 +4,7 @@ use super::*;
 
 fn rules(allow: &[&str], deny: &[&str]) -> Rules {
     let [allow, deny] = [allow, deny].map(|names| Functions::new(names).unwrap());
-    Rules { min_rows: 5, allow, deny, allow_conditions: true, read_own_rows: false }
+    Rules { min_rows: 5, allow, deny, allow_conditions: true, ..Rules::default() }
 }
 
 /// A job on the other organisation's `rows`, beside a million of the asker's.
@@ -126,4 +126,64 @@ fn two_policies_give_the_stricter_of_each_rule() {
         (both.min_rows, both.allow.names().collect(), both.deny.names().collect()),
         (9, vec!["SUM"], vec!["MIN"])
     );
+}
+
+#[test]
+fn expressions_need_their_own_leave_and_shorthands_are_judged_as_what_they_stand_for() {
+    let plain = rules(&["COUNT", "SUM", "AVERAGE", "LOGISTIC", "LINEST"], &[]);
+    let verdict = |rules: &Rules, formula: &str| rules.judge(&job(1000, &[formula], &[]));
+    let (lenient, strict) = (
+        Rules { allow_expressions: true, ..plain.clone() },
+        Rules { allow_conditions: false, ..plain.clone() },
+    );
+    for formula in [
+        "SUM(x * (age = 97))",
+        "SUMPRODUCT(x, age)",
+        "COUNTIF(x + age, 3)",
+        "AVERAGE(FILTER(x, age / 2 > 3))",
+    ] {
+        assert_eq!(verdict(&plain, formula), Verdict::NeedsApproval, "{formula}");
+        assert_eq!(verdict(&lenient, formula), Verdict::Allowed, "{formula}");
+    }
+    for formula in [
+        "COUNTIF(x, 3)",
+        "COUNTBLANK(x)",
+        "SUMIFS(x, age, \">5\")",
+        "AVERAGEIF(x, \"<>1\")",
+        "LOGISTIC(x > 5, age)",
+    ] {
+        assert_eq!(verdict(&plain, formula), Verdict::Allowed, "{formula}");
+        assert_eq!(verdict(&strict, formula), Verdict::NeedsApproval, "{formula}");
+    }
+    assert_eq!(verdict(&strict, "LINEST(x, ward)"), Verdict::Allowed);
+    for formula in
+        ["LINEST(x, BIN(age, 60))", "SUM(IF(age > 60, x))", "SUM(FILTER(x, age > 60) + 0)"]
+    {
+        let rules = Rules { allow_expressions: true, ..strict.clone() };
+        assert_eq!(verdict(&rules, formula), Verdict::NeedsApproval, "{formula}");
+    }
+    assert_eq!(verdict(&rules(&["*"], &["SUM"]), "SUMIF(x, 3)"), Verdict::Denied("SUM".into()));
+}
+
+#[test]
+fn expressions_and_survival_times_count_towards_a_listing_of_their_columns() {
+    let rules = Rules { allow_expressions: true, ..rules(&["*"], &["SORT"]) };
+    let is_denied = |formulas: &[String], by: &[&str]| {
+        matches!(rules.judge(&job(1000, formulas, by)), Verdict::Denied(_))
+    };
+    let survival = |times: usize| [format!("SURVIVAL(x, ill, {{{}}})", each(times, "#").join(","))];
+    assert!(
+        is_denied(&each(21, "SMALL(x + #, #)"), &[])
+            && !is_denied(&each(20, "SMALL(x + #, #)"), &[])
+    );
+    assert!(
+        is_denied(&each(51, "SUM(x > #)"), &[])
+            && is_denied(&each(51, "COUNTIF(x - #, \">0\")"), &[])
+    );
+    assert!(
+        is_denied(&each(1, "COUNT(ill)"), &["x * 1"])
+            && !is_denied(&each(1, "COUNT(ill)"), &["x > 5"])
+    );
+    assert!(is_denied(&each(51, "COUNT(FILTER(x, x <= # + 0))"), &[]));
+    assert!(is_denied(&survival(51), &[]) && !is_denied(&survival(50), &[]));
 }

@@ -144,7 +144,8 @@ fn the_widest_column_at_the_row_limit_does_not_overflow() {
                 Exact::new(ctx, shares, bound)
             };
             let sums: Vec<Exact> = (0..5).map(sum).collect();
-            Ok(crate::math::exactly(ctx, &sums, |ctx, x| kurtosis.fraction(ctx, x))?[1].shares())
+            let results = crate::math::exactly(ctx, &sums, |ctx, x| kurtosis.results(ctx, x))?;
+            Ok(crate::math::Outputs::numbers(&results)[1].shares())
         });
         assert_eq!(got, [(top.pow(2) * at_top * (rows - at_top)).pow(2) * (rows - 2) * (rows - 3)]);
     }

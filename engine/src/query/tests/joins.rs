@@ -268,6 +268,23 @@ fn message_sizes_do_not_depend_on_the_keys() {
 }
 
 #[test]
+fn padding_counts_in_no_expression() {
+    let (left, right) = (vec![(1, 10), (2, 20), (3, 30)], vec![(1, 5), (1, 6), (8, 7), (9, 7)]);
+    let formulas = [
+        "COUNTBLANK(v_right)",
+        "COUNTIF(v_right, \"<>5\")",
+        "SUM(IF(ISBLANK(v_right), 100, v_right))",
+    ];
+    for reads in [false, true] {
+        let joined =
+            across(&left, &right, JoinOptions { keep: [true, false], ..on(&["id"]) }, reads)
+                .unwrap();
+        let expected = [2.0, 3.0, 211.0].map(|value| Outcome::from(Value::Number(value)));
+        assert_eq!(joined.outcomes(&request(&formulas), 0), expected);
+    }
+}
+
+#[test]
 fn an_owners_stored_share_is_not_its_cells() {
     let rows: Rows = (1..200).map(|key| (key, 0)).collect();
     let joined =

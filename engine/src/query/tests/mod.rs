@@ -3,12 +3,16 @@
 mod altered;
 mod disclosure;
 mod estimates;
+mod expressions;
 mod functions;
 mod joins;
+mod models;
 mod own_rows;
 mod plain;
+mod plain_models;
 mod privacy;
 mod rows;
+mod survival;
 
 use std::collections::HashMap;
 

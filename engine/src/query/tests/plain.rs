@@ -328,7 +328,10 @@ fn test(formula: &str, x: &[Q], y: &[Q], px: &[Q], py: &[Q]) -> Figures {
 
 /// Panics unless `outcome` has the `expected` figures: to 15 digits, or to 10 through a logarithm.
 pub fn assert_agrees(formula: &str, outcome: &Outcome, expected: &Figures) {
-    let details = outcome.details.iter().map(|(_, value)| *value);
+    let is_opened =
+        |name: &str| !["p(", "lower(", "upper("].iter().any(|test| name.starts_with(test));
+    let details =
+        outcome.details.iter().filter(|(name, _)| is_opened(name)).map(|(_, value)| *value);
     let got: Figures = match &outcome.value {
         Value::Error(error) => Err(*error),
         Value::Number(p) if !outcome.details.is_empty() => {

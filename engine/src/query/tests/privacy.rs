@@ -2,7 +2,7 @@
 
 use super::{plain::FORMULAS, *};
 
-fn sizes(views: &[View; 2]) -> [Vec<usize>; 2] {
+pub(super) fn sizes(views: &[View; 2]) -> [Vec<usize>; 2] {
     [0, 1].map(|party| views[party].sent.iter().map(Vec::len).collect())
 }
 

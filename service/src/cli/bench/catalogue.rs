@@ -280,5 +280,6 @@ pub(super) fn cases(name: Name, args: &BenchArgs) -> Vec<Case> {
         }
         Name::Join => vec![join(rows(100_000))],
         Name::Jobs | Name::Study | Name::Linkage => Vec::new(),
+        Name::Logistic | Name::Cox | Name::Survival | Name::Logrank => Vec::new(),
     }
 }

@@ -3,6 +3,7 @@
 mod catalogue;
 mod jobs;
 mod linkage;
+mod models;
 mod parties;
 mod relay;
 mod services;
@@ -27,7 +28,7 @@ const LONGEST: Duration = Duration::from_secs(20);
 
 #[derive(Args)]
 pub struct BenchArgs {
-    /// What to run. With none, everything but join, jobs, study and linkage
+    /// What to run. With none, everything but join and the whole jobs, which run through two service processes
     #[arg(value_name = "NAME")]
     names: Vec<Name>,
     /// Rows, or values, in place of each benchmark's own number
@@ -36,7 +37,7 @@ pub struct BenchArgs {
     /// Possible values of a column, in place of each benchmark's own number
     #[arg(long, value_name = "M", value_parser = clap::value_parser!(u64).range(1..=1 << 48))]
     domain: Option<u64>,
-    /// The protocols to use. By default count runs paper and auto, jobs shares, and the rest auto. Only in jobs, study and linkage can auto read own rows
+    /// The protocols to use. By default count runs paper and auto, jobs shares, and the rest auto. Only in whole jobs can auto read own rows
     #[arg(long)]
     protocol: Option<Protocol>,
     /// The round-trip delay of the link
@@ -93,6 +94,22 @@ enum Name {
     Study,
     /// A join and statistics on it, through two service processes
     Linkage,
+    /// A logistic model of eight predictors, through two service processes
+    Logistic,
+    /// A Cox model of eight predictors, through two service processes
+    Cox,
+    /// Survival at three times in two arms, through two service processes
+    Survival,
+    /// The log-rank test of two arms, through two service processes
+    Logrank,
+}
+
+impl Name {
+    /// Whether it runs when none is named.
+    fn is_quick(self) -> bool {
+        use Name::{Cox, Jobs, Join, Linkage, Logistic, Logrank, Study, Survival};
+        !matches!(self, Join | Jobs | Study | Linkage | Logistic | Cox | Survival | Logrank)
+    }
 }
 
 /// One line of the report.
@@ -153,10 +170,7 @@ async fn measure(args: &BenchArgs, case: Case) -> Result<Measurement> {
 }
 
 pub async fn run(args: BenchArgs, json: bool) -> Result<()> {
-    let quick = Name::value_variants()
-        .iter()
-        .copied()
-        .filter(|name| !matches!(name, Name::Join | Name::Jobs | Name::Study | Name::Linkage));
+    let quick = Name::value_variants().iter().copied().filter(|name| name.is_quick());
     let names: Vec<Name> = if args.names.is_empty() { quick.collect() } else { args.names.clone() };
     output::notice(&format!(
         "Synthetic data; both parties on this machine; AES kernel {}.",
@@ -168,6 +182,10 @@ pub async fn run(args: BenchArgs, json: bool) -> Result<()> {
             Name::Jobs => measurements.extend(jobs::measure(&args).await?),
             Name::Study => measurements.extend(study::measure(&args).await?),
             Name::Linkage => measurements.extend(linkage::measure(&args).await?),
+            Name::Logistic => measurements.push(models::logistic(&args).await?),
+            Name::Cox => measurements.push(models::cox(&args).await?),
+            Name::Survival => measurements.push(models::survival(&args).await?),
+            Name::Logrank => measurements.push(models::log_rank(&args).await?),
             _ => {}
         }
         for case in catalogue::cases(name, &args) {

@@ -75,6 +75,43 @@ async fn connect(folder: &Folder) -> Result<Client> {
     }
 }
 
+/// What a job's first result must be.
+pub(super) struct Expected {
+    /// The detail to compare. If it is empty, the number or the series is compared.
+    pub detail: &'static str,
+    /// If one is not finite, the answer is undefined and any result passes.
+    pub values: Vec<f64>,
+    /// The significant digits that must agree.
+    pub digits: i32,
+}
+
+impl From<(&'static str, f64)> for Expected {
+    fn from((detail, value): (&'static str, f64)) -> Self {
+        Self { detail, values: vec![value], digits: 9 }
+    }
+}
+
+impl Expected {
+    fn check(&self, name: &str, result: &v1::StatResult) -> Result<()> {
+        let got = match &result.value {
+            Some(Value::Number(number)) if self.detail.is_empty() => vec![*number],
+            Some(Value::Series(series)) if self.detail.is_empty() => series.values.clone(),
+            _ => Vec::from_iter(result.details.get(self.detail).copied()),
+        };
+        let close = |(got, expected): (&f64, &f64)| {
+            (got - expected).abs() <= 10f64.powi(-self.digits) * expected.abs()
+        };
+        let right = got.len() == self.values.len() && got.iter().zip(&self.values).all(close);
+        let undefined = self.values.iter().any(|value| !value.is_finite());
+        let gave = match &result.value {
+            Some(Value::Error(error)) => error.clone(),
+            _ => format!("{got:?}"),
+        };
+        ensure!(right || undefined, "{name} gave {gave}, and the answer is {:?}", self.values);
+        Ok(())
+    }
+}
+
 pub(super) struct Services {
     pub clients: [Client; 2],
     processes: [Service; 2],
@@ -152,14 +189,15 @@ impl Services {
         Ok(())
     }
 
-    /// Times a job. The first result, or this one of its details, must be as `expected`.
+    /// Times a job, and checks its answer.
     pub async fn time(
         &mut self,
         name: &str,
         mut request: v1::SubmitStatRequest,
         protocol: Protocol,
-        (detail, expected): (&str, f64),
+        expected: impl Into<Expected>,
     ) -> Result<Measurement> {
+        let expected: Expected = expected.into();
         let (client, mut last) = (&mut self.clients[0], v1::Job::default());
         request.set_protocol(protocol.into());
         let (seconds, runs) = median_seconds(async || {
@@ -167,16 +205,7 @@ impl Services {
             let id = client.submit_stat(request.clone()).await?.into_inner().id;
             let (job, time) = (wait::until_ended(client, &id).await?, began.elapsed());
             wait::outcome(&job)?;
-            let first = job.results.first().context("the job has no result")?;
-            let got = match first.value {
-                Some(Value::Number(number)) if detail.is_empty() => Some(number),
-                _ => first.details.get(detail).copied(),
-            };
-            let right = got.is_some_and(|got| (got - expected).abs() <= 1e-9 * expected.abs());
-            ensure!(
-                right || !expected.is_finite(),
-                "{name} gave {got:?}, and the answer is {expected}"
-            );
+            expected.check(name, job.results.first().context("the job has no result")?)?;
             last = job;
             Ok(time)
         })

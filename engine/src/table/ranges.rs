@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 /// The steps that are in any of the ranges, which may be empty, overlap or come in any order.
-pub(super) fn union(ranges: impl IntoIterator<Item = Range<u64>>) -> Vec<Range<u64>> {
+pub(crate) fn union(ranges: impl IntoIterator<Item = Range<u64>>) -> Vec<Range<u64>> {
     let mut ranges: Vec<_> = ranges.into_iter().filter(|range| !range.is_empty()).collect();
     ranges.sort_by_key(|range| range.start);
     let mut merged: Vec<Range<u64>> = Vec::with_capacity(ranges.len());
@@ -17,13 +17,13 @@ pub(super) fn union(ranges: impl IntoIterator<Item = Range<u64>>) -> Vec<Range<u
 }
 
 /// The steps up to `span` that are not in the set.
-pub(super) fn complement(set: &[Range<u64>], span: u64) -> Vec<Range<u64>> {
+pub(crate) fn complement(set: &[Range<u64>], span: u64) -> Vec<Range<u64>> {
     let starts = [0].into_iter().chain(set.iter().map(|range| range.end));
     let ends = set.iter().map(|range| range.start).chain([span + 1]);
     union(starts.zip(ends).map(|(start, end)| start..end))
 }
 
 /// The steps that are in both sets.
-pub(super) fn intersection(a: &[Range<u64>], b: &[Range<u64>], span: u64) -> Vec<Range<u64>> {
+pub(crate) fn intersection(a: &[Range<u64>], b: &[Range<u64>], span: u64) -> Vec<Range<u64>> {
     complement(&union(complement(a, span).into_iter().chain(complement(b, span))), span)
 }

@@ -1,0 +1,59 @@
+//! Additive shares of numbers of either sign. A ring has two bits more than its numbers' size takes,
+//! so that widening needs no comparison. Every step is exact, so equal inputs give equal outputs.
+
+use num_bigint::BigInt;
+
+use crate::{
+    error::Result,
+    gates::{Arith, Ctx, Factor, extend, is_zero, multiply, mux, truncate},
+};
+
+/// Bits of a ring beyond those of its numbers' size.
+pub(crate) const SPARE: usize = 2;
+
+pub(crate) fn power_of_two(exponent: usize) -> BigInt {
+    BigInt::from(1) << exponent
+}
+
+/// The same numbers in another ring, or modulo a narrower one.
+pub(crate) fn widen(ctx: &mut Ctx, value: &Arith, ring: usize) -> Result<Arith> {
+    if ring <= value.ring() {
+        return Ok(value.resized(ring));
+    }
+    let (bias, leads) = (power_of_two(value.ring() - SPARE), ctx.leads());
+    Ok(extend(ctx, &value.clone().plus(bias.clone(), leads), ring)?.plus(-bias, leads))
+}
+
+/// Each factor, which is under `2^bits` in size, times its row of `values`, in their ring.
+pub(crate) fn product(
+    ctx: &mut Ctx,
+    factors: &Arith,
+    bits: usize,
+    values: &Arith,
+) -> Result<Arith> {
+    let positive = factors.clone().plus(power_of_two(bits), ctx.leads());
+    Ok(multiply(ctx, &Factor::narrow(&positive, bits + 1), values)? - &values.shifted_up(bits))
+}
+
+/// Fixed-point numbers with `to` fractional bits instead of `from`, rounded to the nearest, in `ring`.
+pub(crate) fn rescale(
+    ctx: &mut Ctx,
+    value: &Arith,
+    [from, to]: [usize; 2],
+    ring: usize,
+) -> Result<Arith> {
+    if from <= to {
+        return Ok(widen(ctx, value, ring)?.shifted_up(to - from));
+    }
+    let value = widen(ctx, value, value.ring().max(from - to + SPARE))?;
+    let cut = truncate(ctx, &value.plus(power_of_two(from - to - 1), ctx.leads()), from - to)?;
+    widen(ctx, &cut, ring)
+}
+
+/// The same numbers, with zero for those that round to it in units of `2^bits`. An approximation of
+/// zero is all error, which would tell something of the rows.
+pub(crate) fn zeroed_below(ctx: &mut Ctx, value: Arith, bits: usize) -> Result<Arith> {
+    let coarse = rescale(ctx, &value, [bits, 0], value.ring() - bits)?;
+    let negligible = is_zero(ctx, &coarse)?;
+    Ok(value.clone() - &mux(ctx, &negligible, &value)?)
+}

@@ -5,7 +5,8 @@ use num_bigint::BigInt;
 
 use crate::{
     error::Result,
-    gates::{Arith, Ctx, Factor, extend, is_zero, multiply, mux, truncate},
+    gates::{Arith, Circuit, Ctx, Factor, b2a, bits_for, extend, is_zero, multiply, mux, truncate},
+    link::Cost,
 };
 
 /// Bits of a ring beyond those of its numbers' size.
@@ -35,6 +36,21 @@ pub(crate) fn product(
     Ok(multiply(ctx, &Factor::narrow(&positive, bits + 1), values)? - &values.shifted_up(bits))
 }
 
+/// [`truncate`], with the carries of a few numbers in a garbled circuit, which takes fewer rounds.
+fn shifted_down(ctx: &mut Ctx, value: &Arith, shift: usize) -> Result<Arith> {
+    let gates = value.len() * shift;
+    let garbling =
+        Cost::ots(gates) + Cost::bits(385 * gates) + Cost::aes(40 * gates) + Cost::rounds(2);
+    if ctx.is_alone()
+        || ctx.link().seconds(garbling) >= ctx.link().seconds(Cost::rounds(1 + bits_for(shift)))
+    {
+        return truncate(ctx, value, shift);
+    }
+    let low = value.resized(shift).resized(shift + 1);
+    let carries = Circuit::for_each(ctx, &[low], |_, sum| Ok(vec![sum[0].is_negative()]))?;
+    Ok(value.shifted_down(shift) + &b2a(ctx, &carries, value.ring() - shift)?)
+}
+
 /// Fixed-point numbers with `to` fractional bits instead of `from`, rounded to the nearest, in `ring`.
 pub(crate) fn rescale(
     ctx: &mut Ctx,
@@ -46,7 +62,7 @@ pub(crate) fn rescale(
         return Ok(widen(ctx, value, ring)?.shifted_up(to - from));
     }
     let value = widen(ctx, value, value.ring().max(from - to + SPARE))?;
-    let cut = truncate(ctx, &value.plus(power_of_two(from - to - 1), ctx.leads()), from - to)?;
+    let cut = shifted_down(ctx, &value.plus(power_of_two(from - to - 1), ctx.leads()), from - to)?;
     widen(ctx, &cut, ring)
 }
 

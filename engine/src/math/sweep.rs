@@ -24,6 +24,8 @@ pub(crate) struct Sweep {
     /// Fractional bits, which must be more than `growth`. Errors are about `2^-fraction` times the
     /// inverse.
     pub fraction: usize,
+    /// Whether the inverse is wanted beside the solutions. If not, its entries are garbage.
+    pub inverts: bool,
 }
 
 /// Matrices after sweeping, with zeros in the rows that were left out.
@@ -89,26 +91,30 @@ impl Sweep {
         let ratios = multiply(ctx, &inverse, &marked)?;
         let cut_ratios = rescale(ctx, &ratios, halved, ring)?;
 
-        let pairs: Vec<[usize; 2]> = (0..size).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
+        let changes =
+            |&[i, j]: &[usize; 2]| i != pivot && j != pivot && (self.inverts || i > pivot);
+        let pairs =
+            Vec::from_iter((0..size).flat_map(|i| (0..=i).map(move |j| [i, j])).filter(changes));
         let side = |values: &Arith, side: usize| {
             let place = |i: usize| i / pairs.len() * size + pairs[i % pairs.len()][side];
             values.gather((0..count * pairs.len()).map(place))
         };
-        let changes = product(ctx, &side(&row, 0), row_bits, &side(&cut_ratios, 1))?;
-        let cells =
-            || (0..count * size * size).map(|i| (i / size / size, i / size % size, i % size));
-        let of_pair = |(matrix, i, j): (usize, usize, usize)| {
-            matrix * pairs.len() + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)
+        let before = |i: usize| {
+            let [row, column] = pairs[i % pairs.len()];
+            (i / pairs.len() * size + row) * size + column
         };
-        let changed = swept.entries.clone() - &changes.gather(cells().map(of_pair));
-        let source = |(place, (matrix, i, j)): (usize, (usize, usize, usize))| match i == pivot
-            || j == pivot
-        {
-            true => changed.len() + matrix * size + i + j - pivot,
-            false => place,
+        let changed = swept.entries.gather((0..count * pairs.len()).map(before))
+            - &product(ctx, &side(&row, 0), row_bits, &side(&cut_ratios, 1))?;
+        // An entry is in the pivot's row or column, or has changed, or is of no further use.
+        let source = |cell: usize| {
+            let (matrix, i, j) = (cell / size / size, cell / size % size, cell % size);
+            match pairs.binary_search(&[i.max(j), i.min(j)]) {
+                Ok(pair) => ratios.len() + matrix * pairs.len() + pair,
+                Err(_) => matrix * size + if i == pivot { j } else { i },
+            }
         };
         swept.entries =
-            Arith::concat(&[changed.clone(), ratios]).gather(cells().enumerate().map(source));
+            Arith::concat(&[ratios.clone(), changed]).gather((0..count * size * size).map(source));
         swept.kept.push(kept);
         Ok(())
     }

@@ -47,7 +47,8 @@ struct Weighed {
 impl Rows<'_> {
     /// Fractional bits of a weight. The lightest must still count when all are added.
     fn fraction(&self, point: &Point) -> usize {
-        point.precision + bits_for(self.x.rows()) + if point.is_last { 8 } else { 0 }
+        let count_bits = bits_for(self.x.rows());
+        point.precision + if point.is_last { count_bits + 8 } else { count_bits.max(8) - 4 }
     }
 
     fn deviance_ring(&self) -> usize {

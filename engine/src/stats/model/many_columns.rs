@@ -45,7 +45,7 @@ pub(super) fn results(frame: &mut Frame, model: &Regression, sums: &[Exact]) -> 
         (high, low) => &shares[size + high * (high - 1) / 2 + low - 1],
     };
     let matrices = Arith::interleave(&(0..size * size).map(entry).collect::<Vec<_>>(), groups);
-    let sweep = Sweep { size, growth: 48, fraction: 128 };
+    let sweep = Sweep { size, growth: 48, fraction: 128, inverts: model.statistics };
     let matrices = basis.standardised(ctx, &matrices, 0, sweep)?;
     let swept = sweep.run(ctx, &matrices, usize::from(!intercept)..y, None)?;
 

@@ -116,16 +116,21 @@ struct Step {
 
 impl<L: Likelihood> Fit<'_, L> {
     /// At the start every row has about the same weight, so a small pivot means a collinear column.
-    /// Later it may only mean rare outcomes.
-    fn sweep(&self, is_first: bool, is_last: bool) -> Sweep {
-        let lightest = 2 + 2 * L::weight_bits(self.rows);
-        let growth = COLLINEAR
-            + lightest
-            + if is_first { 0 } else { 12 + bits_for(self.rows) - L::weight_bits(self.rows) };
+    /// Later it may only mean rare outcomes, and the finer steps allow for the rarest.
+    fn sweep(&self, is_first: bool, precision: usize) -> Sweep {
+        let at_first = COLLINEAR + 2 + L::weight_bits(self.rows);
+        let (more, guard) = match precision {
+            _ if is_first => (0, 8),
+            ROUGH => (4, 8),
+            FINEST => (12 + bits_for(self.rows), 32),
+            _ => (12 + bits_for(self.rows), 10),
+        };
+        let growth = at_first + more;
         Sweep {
             size: self.basis.size + 1,
             growth,
-            fraction: growth + if is_last { 32 } else { 10 },
+            fraction: growth + guard,
+            inverts: precision == FINEST,
         }
     }
 
@@ -136,7 +141,7 @@ impl<L: Likelihood> Fit<'_, L> {
 
     /// Bits before the point that hold the sum of all steps, and so any linear predictor.
     fn whole(&self) -> usize {
-        self.sweep(false, true).whole() + self.gain() + 12
+        self.sweep(false, FINEST).whole() + self.gain() + 12
     }
 
     fn point(
@@ -195,7 +200,7 @@ impl<L: Likelihood> Fit<'_, L> {
     ) -> Result<Step> {
         let (size, is_last) = (self.basis.size, precision == FINEST);
         let (point, sweep) =
-            (self.point(ctx, at, precision, is_last)?, self.sweep(kept.is_none(), is_last));
+            (self.point(ctx, at, precision, is_last)?, self.sweep(kept.is_none(), precision));
         let slope = self.model.slope(ctx, &point)?;
 
         let unit = slope.fraction + L::weight_bits(self.rows);

@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// Rows are added up in runs of `2^RUN_BITS` before their ring is widened for the total.
-pub(super) const RUN_BITS: usize = 4;
+pub(super) const RUN_BITS: usize = 3;
 
 /// The planes of each column's steps.
 pub(super) struct Predictors(pub Vec<Vec<Bits>>);

@@ -122,8 +122,12 @@ impl Statistic for LogRank {
         })?;
 
         // Both are divided by more than the number of events, so that nothing is above 1.
-        let sweep =
-            Sweep { size: levels, growth: 2 * count_bits + 16, fraction: 2 * count_bits + 72 };
+        let sweep = Sweep {
+            size: levels,
+            growth: 2 * count_bits + 16,
+            fraction: 2 * count_bits + 72,
+            inverts: false,
+        };
         let (last, each) = (levels - 1, sums.len() / groups);
         let sum = |a: usize, b: usize| sums.columns(each, table.place(a, b)..table.place(a, b) + 1);
         let observed = extend(ctx, &observed.columns(levels, 0..last), table.ring())?

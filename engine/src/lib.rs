@@ -30,6 +30,8 @@ mod table;
 
 mod frame;
 
+mod noise;
+
 mod stats;
 
 mod query;
@@ -46,6 +48,7 @@ pub use error::Error;
 pub use frame::{ExcelError, Outcome, Value};
 pub use gates::Session;
 pub use link::{Channel, Duplex, Link, Party, Traffic};
+pub use noise::{BadEpsilon, Epsilon, Noise, NoisePlan};
 pub use query::{
     Answer, Disclosure, Estimate, FormulaError, Functions, Join, JoinOptions, Matching, Query,
     QueryError, Question, Report, Request, Rules, Situation, Terms, UnknownFunction, Verdict,

@@ -68,3 +68,7 @@ pub const JOB_TEXT: usize = 512 << 10;
 pub const RESULT_TEXT: usize = 64 << 20;
 /// Values in each of two category columns that are compared though their lists differ.
 pub const RECODED_VALUES: usize = 256;
+/// Counts and sums that get noise in one job.
+pub const NOISY_VALUES: usize = 1_000_000;
+/// Leaves of the tree behind a noisy percentile: in one group, and in all together.
+pub const NOISY_LEAVES: [usize; 2] = [1 << 12, 1 << 18];

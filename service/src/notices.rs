@@ -54,6 +54,12 @@ pub async fn apply(node: &Node, notice: Notice) -> Result<(), Status> {
         Some(Decision::DatasetAltered(alteration)) => {
             datasets::alter::follow(node, alteration, Event::PEER).await?
         }
+        Some(Decision::Charged(ledger))
+            if store.ledger(&ledger.name).await?.is_some()
+                || store.dataset_named(&ledger.name).await?.is_some() =>
+        {
+            store.merge_ledger(&ledger).await?
+        }
         // The peer can approve only what this side asked: never its own job.
         Some(Decision::JobApproved(id))
             if store.job(&id).await?.is_some_and(|row| row.asked_here()) =>

@@ -58,12 +58,13 @@ impl Secret {
         blake3::Hasher::new_keyed(&self.upload_key)
     }
 
-    /// Encrypts a job's results, which can be values of the data.
-    pub fn seal(&self, job_id: &str, mut results: Vec<u8>) -> Vec<u8> {
+    /// Encrypts a job's results, which can be values of the data, or its noise. They open only for the
+    /// same `subject`.
+    pub fn seal(&self, subject: &str, mut results: Vec<u8>) -> Vec<u8> {
         let nonce: [u8; NONCE_LEN] = rand::rng().random();
         let sealed = self.result_key.seal_in_place_append_tag(
             Nonce::assume_unique_for_key(nonce),
-            Aad::from(job_id),
+            Aad::from(subject),
             &mut results,
         );
         sealed.expect("results are far shorter than the cipher's limit");
@@ -72,13 +73,13 @@ impl Secret {
     }
 
     /// `None` if they are damaged, or were sealed under another secret.
-    pub fn unseal(&self, job_id: &str, mut sealed: Vec<u8>) -> Option<Vec<u8>> {
+    pub fn unseal(&self, subject: &str, mut sealed: Vec<u8>) -> Option<Vec<u8>> {
         let nonce = sealed.split_off(sealed.len().checked_sub(NONCE_LEN)?);
         let len = self
             .result_key
             .open_in_place(
                 Nonce::try_assume_unique_for_key(&nonce).ok()?,
-                Aad::from(job_id),
+                Aad::from(subject),
                 &mut sealed,
             )
             .ok()?

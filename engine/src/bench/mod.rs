@@ -219,6 +219,7 @@ impl Trial {
                         estimate,
                         &Source::in_memory(&schema, columns),
                         &terms,
+                        None,
                     )?;
                     Ok(Output(Share::Opened(answers.pop().map(|answer| answer.outcome))))
                 }

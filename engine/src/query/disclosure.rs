@@ -1,25 +1,14 @@
-//! The disclosure rules: what a job would show, and what an organisation's rules say of that.
-//!
-//! Every rule that allows, holds or denies a job is in this file, and `docs/policy.md` words each
-//! one for stewards. `min_rows` is applied to each result under secrecy, in `frame/support.rs`.
+//! What a job would show, as far as rules can tell. `rules.rs` has what policies say of that.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{
-    Join, Query, Situation, function_name,
-    functions::{Formula, judged_as},
-    shortened_to,
-};
+use super::{Join, Query, Situation, functions::Formula, shortened_to};
 use crate::{
     stats::Shows,
     table::{Condition, Derivations, Domain, Term},
 };
 
-const EVERYTHING: &str = "*";
-const JOIN: &str = "JOIN";
-const SORT: &str = "SORT";
-/// One function under two current names.
-const TWINS: [&str; 2] = ["PEARSON", "CORREL"];
+pub(super) const JOIN: &str = "JOIN";
 
 /// So many values of one column are no list of it. A column that can take no more is a set of codes,
 /// and counts as a category.
@@ -129,17 +118,18 @@ fn cuts(condition: &Condition, derived: &Derivations, found: &mut BTreeMap<usize
 /// What a job does, as far as rules can tell. It is small, and follows from the job alone.
 #[derive(Clone, Debug)]
 pub struct Disclosure {
-    functions: BTreeSet<&'static str>,
-    conditional: bool,
-    has_expressions: bool,
+    pub(super) functions: BTreeSet<&'static str>,
+    pub(super) conditional: bool,
+    pub(super) has_expressions: bool,
+    pub(super) is_noisy: bool,
     /// How its formulas amount to `SORT`, if they do. They then fall under the rules for it too.
-    sorts_by_formulas: Option<String>,
+    pub(super) sorts_by_formulas: Option<String>,
     /// How its groups do. `allow` covers any groups, so this matters only to `deny`.
-    sorts_by_groups: Option<String>,
+    pub(super) sorts_by_groups: Option<String>,
     /// Whether a left key repeats, which it opens, depends on keys that the two organisations share.
-    compares_keys: bool,
+    pub(super) compares_keys: bool,
     /// It makes a dataset in which a few rows can be tested for a match.
-    shows_absence: bool,
+    pub(super) shows_absence: bool,
 }
 
 impl Disclosure {
@@ -181,6 +171,10 @@ impl Query {
 
     /// The first column for which `rule` finds a listing, and that, in words.
     fn listed(&self, rule: impl Fn(&Exposure) -> Option<String>) -> Option<String> {
+        // Noise hides each value, however finely a job cuts a column.
+        if self.epsilon.is_some() {
+            return None;
+        }
         let mut columns = BTreeMap::<usize, Exposure>::new();
         // What is shown of an expression counts against every column in it.
         let edges = |term: &Term| edges(term, self.derived.domain(term.column).is_some());
@@ -262,6 +256,7 @@ impl Query {
             functions: self.functions().collect(),
             conditional: self.is_conditional(),
             has_expressions: self.has_expressions,
+            is_noisy: self.epsilon.is_some(),
             sorts_by_formulas: self.lists_values(if rows == 0 {
                 usize::MAX
             } else {
@@ -281,115 +276,11 @@ impl Join {
             functions: [JOIN].into(),
             conditional: false,
             has_expressions: false,
+            is_noisy: false,
             sorts_by_formulas: None,
             sorts_by_groups: None,
             compares_keys: self.compares_keys(sides[0]),
             shows_absence: self.shows_absence(sides),
         }
-    }
-}
-
-/// Function names, each in its current spelling. `JOIN` is joining, and `*` is everything.
-#[derive(Clone, Debug, Default)]
-pub struct Functions(BTreeSet<&'static str>);
-
-/// A policy names something that is not a function.
-#[derive(Debug, thiserror::Error)]
-#[error("the policy names an unknown function {name:?}{}", nearest.map(|name| format!("; did you mean {name}?")).unwrap_or_default())]
-pub struct UnknownFunction {
-    name: String,
-    nearest: Option<&'static str>,
-}
-
-impl Functions {
-    /// Takes names in any letter case, and older ones.
-    pub fn new(names: &[impl AsRef<str>]) -> Result<Self, UnknownFunction> {
-        let current = |name: &str| match name.trim() {
-            EVERYTHING => Ok(EVERYTHING),
-            name if name.eq_ignore_ascii_case(JOIN) => Ok(JOIN),
-            name => {
-                let name = shortened_to(name, 40);
-                function_name(&name)
-                    .map(judged_as)
-                    .map_err(|nearest| UnknownFunction { name, nearest })
-            }
-        };
-        names.iter().map(|name| current(name.as_ref())).collect::<Result<_, _>>().map(Self)
-    }
-
-    /// The names, in order.
-    pub fn names(&self) -> impl Iterator<Item = &'static str> {
-        self.0.iter().copied()
-    }
-
-    fn cover(&self, name: &str) -> bool {
-        self.0.contains(EVERYTHING)
-            || self.0.contains(name)
-            || (TWINS.contains(&name) && TWINS.iter().any(|twin| self.0.contains(twin)))
-    }
-}
-
-/// One organisation's rules for a dataset. The default allows nothing unasked, and denies nothing.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Rules {
-    /// The fewest rows behind a result.
-    pub min_rows: u32,
-    /// What the peer may run without approval.
-    pub allow: Functions,
-    /// What nobody may run.
-    pub deny: Functions,
-    /// Whether `allow` covers jobs with a condition or groups.
-    pub allow_conditions: bool,
-    /// Whether `allow` covers jobs with an expression.
-    pub allow_expressions: bool,
-    /// Whether a job may reassemble the rows that this organisation uploaded, at its own service.
-    pub read_own_rows: bool,
-}
-
-/// What rules say of a job.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Verdict {
-    Allowed,
-    NeedsApproval,
-    /// With what is denied, in words.
-    Denied(String),
-}
-
-impl Rules {
-    /// The rules that satisfy both.
-    pub fn and(self, other: Self) -> Self {
-        let both = |name: &&str| self.allow.cover(name) && other.allow.cover(name);
-        Self {
-            min_rows: self.min_rows.max(other.min_rows),
-            allow: Functions(self.allow.names().chain(other.allow.names()).filter(both).collect()),
-            deny: Functions(&self.deny.0 | &other.deny.0),
-            allow_conditions: self.allow_conditions && other.allow_conditions,
-            allow_expressions: self.allow_expressions && other.allow_expressions,
-            read_own_rows: self.read_own_rows && other.read_own_rows,
-        }
-    }
-
-    /// Judges a job of the peer's. Of an organisation's own job, only a denial counts.
-    pub fn judge(&self, job: &Disclosure) -> Verdict {
-        if let Some(name) = job.functions.iter().find(|name| self.deny.cover(name)) {
-            return Verdict::Denied((*name).into());
-        }
-        if let Some(cause) = job.sorts_by_groups.as_ref().or(job.sorts_by_formulas.as_ref())
-            && self.deny.cover(SORT)
-        {
-            return Verdict::Denied(format!("SORT, and this job amounts to it: {cause}"));
-        }
-        let mut functions =
-            job.functions.iter().copied().chain(job.sorts_by_formulas.as_ref().map(|_| SORT));
-        let allowed = functions.all(|name| self.allow.cover(name))
-            && (self.allow_conditions || !job.conditional)
-&& (self.allow_expressions || !job.has_expressions)
-            // The bit that such a join opens can be about one person, which `min_rows` forbids.
-            && !(job.compares_keys && self.min_rows > 1)
-            // So can a later result on rows without a match, so allowing `JOIN` is not enough.
-            && (!job.shows_absence || self.min_rows <= 1 || self.allow.cover(EVERYTHING));
-        if allowed { Verdict::Allowed } else { Verdict::NeedsApproval }
     }
 }

@@ -10,6 +10,7 @@ use crate::{
     gates::{Ctx, Forecast, Schedule},
     limits,
     link::{Link, Party},
+    noise::NoisePlan,
     table::{CACHE_BYTES, Lineage, Origin, Schema, Seed, Segment, Source},
 };
 
@@ -82,6 +83,14 @@ impl Situation {
         self.asker_rows + self.other_rows + self.joined_rows
     }
 
+    /// The most rows that change when one uploaded row is replaced, if that is bounded.
+    pub(super) fn reach(&self) -> Option<u32> {
+        match &self.lineage {
+            Some(lineage) => lineage.reach,
+            None => (self.joined_rows == 0).then_some(1),
+        }
+    }
+
     /// The asker's table, without its cells.
     pub(super) fn outline<'a>(&'a self, schema: &'a Schema) -> Source<'a> {
         let segments = [
@@ -122,6 +131,7 @@ pub(super) struct Plan {
     pub situation: Situation,
     pub scope: Scope,
     pub script: Script,
+    pub noise: Option<NoisePlan>,
 }
 
 impl fmt::Debug for Plan {
@@ -201,6 +211,7 @@ impl Query {
         let table = situation.outline(&self.schema);
         Estimate::of(situation.link, |ctx| {
             let (scope, mut recorder) = (self.scope(situation, ctx.link()), Recorder::default());
+            let noise = self.plan_noise(situation, &scope)?;
             let (mut tasks, mut sealed, mut kept) = (Vec::new(), Vec::new(), 0);
             for formula in 0..self.formulas.len() {
                 let (shares, task) = ctx.forecast(|ctx| {
@@ -212,7 +223,9 @@ impl Query {
                         Memo::recording(&mut recorder),
                         None,
                     );
-                    let shares = self.evaluate(formula, frame)?.shares;
+                    let shares = self
+                        .evaluate(formula, frame, noise.as_ref().map(|plan| (plan, None, 1)))?
+                        .shares;
                     crate::gates::open(ctx, &shares, &[Party::Zero]).map(|_| shares)
                 })?;
                 tasks.push(task);
@@ -222,7 +235,8 @@ impl Query {
             let (script, results) = (recorder.script, self.formulas.len() * self.groups());
             let output = 3 * self.result_text()
                 + RESULT_MEMORY * results
-                + VALUE_MEMORY * script.series_values as usize;
+                + VALUE_MEMORY
+                    * (script.series_values as usize + noise.as_ref().map_or(0, NoisePlan::values));
             let memory = kept + scan_memory(&scope, &script) + output;
             Ok(Rehearsal {
                 tasks,
@@ -232,6 +246,7 @@ impl Query {
                     situation: situation.clone(),
                     scope,
                     script,
+                    noise,
                 }),
             })
         })

@@ -1,8 +1,9 @@
 //! The table of functions: each name, its older names, and how its arguments make a statistic.
 
-use super::formula::{Accept, Call, FormulaError, nearest};
+use super::formula::{Accept, Call, FormulaError, is_row_function, nearest};
 use crate::{
     frame::ExcelError,
+    noise::Noisy,
     order::Extreme,
     stats::{MomentKind::*, PairedKind::*, *},
     table::{Condition, Decimal, Domain, Filter, Operand},
@@ -141,18 +142,44 @@ pub(super) struct Formula {
     pub filters: Vec<Filter>,
     /// The columns of its arguments.
     pub columns: Vec<usize>,
+    /// What runs in place of the statistic, in a job with noise.
+    pub noisy: Option<Noisy>,
 }
 
-pub(super) fn bind(call: Call) -> Result<Formula, FormulaError> {
+/// `noisy_groups` is the number of groups, if the job asks for noise.
+pub(super) fn bind(call: Call, noisy_groups: Option<usize>) -> Result<Formula, FormulaError> {
     let (names, bind) = find(call.name()).map_err(|nearest| {
+        if is_row_function(call.name()) {
+            return call.name_error(format!(
+                "{} is no statistic; put it inside one, as in AVERAGE(ROUND(x, 1))",
+                call.name()
+            ));
+        }
         let hint = nearest.map(|name| format!("; did you mean {name}?")).unwrap_or_default();
         call.name_error(format!("unknown function {:.40}{hint}", call.name()))
     })?;
     let mut arguments = Arguments { call, filters: Vec::new(), columns: Vec::new() };
     let statistic = bind(&mut arguments)?;
     arguments.call.finish()?;
-    let Arguments { filters, columns, .. } = arguments;
-    Ok(Formula { function: judged_as(names[0]), statistic, filters, columns })
+    let Arguments { call, filters, columns } = arguments;
+    let noisy = |groups| {
+        let refusal = || {
+            call.name_error(format!(
+                "{} {}",
+                names[0],
+                match names[0].starts_with("PERCENTILE") || names[0].starts_with("QUARTILE") {
+                    true => "cannot be given noise, since its second argument is out of range",
+                    false => "cannot be given noise; noise serves COUNT, SUM, AVERAGE, VAR, STDEV, FREQUENCY, MEDIAN, percentiles and quartiles",
+                }
+            ))
+        };
+        statistic
+            .noisy()
+            .ok_or_else(refusal)?
+            .for_groups(groups, |term, shift| call.coarse(term, shift))
+    };
+    let noisy = noisy_groups.map(noisy).transpose()?;
+    Ok(Formula { function: judged_as(names[0]), statistic, filters, columns, noisy })
 }
 
 struct Arguments<'a> {

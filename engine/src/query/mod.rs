@@ -5,15 +5,18 @@ mod estimate;
 mod formula;
 mod functions;
 mod join;
+mod noisy;
+mod rules;
 mod run;
 
 use std::{collections::HashMap, sync::Arc};
 
-pub use disclosure::{Disclosure, Functions, Rules, UnknownFunction, Verdict};
+pub use disclosure::Disclosure;
 pub use estimate::{Estimate, Situation};
 pub use formula::FormulaError;
 pub use functions::function_name;
 pub use join::{Join, JoinOptions, Matching};
+pub use rules::{Functions, Rules, UnknownFunction, Verdict};
 pub use run::{Answer, Report, Terms};
 
 use self::{formula::Sheet, functions::Formula};
@@ -22,6 +25,7 @@ use crate::{
     frame::{Owners, Sample, Scope},
     limits,
     link::Link,
+    noise::Epsilon,
     table::{Derivations, Filter, Schema, Term},
 };
 
@@ -45,6 +49,8 @@ pub struct Question {
     pub request: Request,
     /// Each is `name = expression`, and may use the names before it.
     pub definitions: Vec<String>,
+    /// What the whole job may cost, if its results are to be differentially private.
+    pub epsilon: Option<Epsilon>,
 }
 
 impl From<Request> for Question {
@@ -70,6 +76,7 @@ pub struct Query {
     definitions: Vec<String>,
     derived: Arc<Derivations>,
     has_expressions: bool,
+    epsilon: Option<Epsilon>,
     formulas: Vec<Formula>,
     filter: Option<Filter>,
     groups: Vec<Term>,
@@ -82,7 +89,7 @@ impl Query {
     }
 
     pub fn of(schema: &Schema, question: Question) -> Result<Self, QueryError> {
-        let Question { request, definitions } = question;
+        let Question { request, definitions, epsilon } = question;
         let unfit = |message: String| Err(QueryError::Unfit(message));
         if !(1..=limits::FORMULAS).contains(&request.formulas.len()) {
             return unfit(format!(
@@ -98,6 +105,9 @@ impl Query {
                 "a job's formulas, group terms and definitions may take at most {} bytes together",
                 limits::JOB_TEXT
             ));
+        }
+        if epsilon == Some(Epsilon::default()) {
+            return unfit("epsilon must be at least 0.000001".into());
         }
         if definitions.len() > limits::DEFINITIONS {
             return unfit(format!("a job has at most {} definitions", limits::DEFINITIONS));
@@ -126,10 +136,11 @@ impl Query {
         let filter = (!is_blank)
             .then(|| formula::condition(&request.filter, &sheet).map(Filter::from))
             .transpose()?;
+        let noisy_groups = epsilon.map(|_| groups.iter().map(Term::values).product());
         let formulas = request
             .formulas
             .iter()
-            .map(|text| functions::bind(formula::Call::parse(text, &sheet)?))
+            .map(|text| functions::bind(formula::Call::parse(text, &sheet)?, noisy_groups))
             .collect::<Result<_, _>>()?;
         let ((derived, has_expressions), schema) = (sheet.finish(), schema.clone());
         let derived = Arc::new(derived);
@@ -138,6 +149,7 @@ impl Query {
             definitions,
             derived,
             has_expressions,
+            epsilon,
             formulas,
             filter,
             groups,
@@ -180,7 +192,11 @@ impl Query {
             format!(", for each of {} groups", self.groups())
         };
         let line = |(text, formula): (&String, &Formula)| {
-            format!("{}: {}{each}", shortened(text), formula.statistic.opens())
+            let opens = formula
+                .noisy
+                .as_ref()
+                .map_or(formula.statistic.opens(), |noisy| noisy.release.opens());
+            format!("{}: {opens}{each}", shortened(text))
         };
         self.request.formulas.iter().zip(&self.formulas).map(line).collect()
     }
@@ -209,7 +225,7 @@ impl Query {
             owners,
             link,
             protocol: self.request.protocol,
-            min_rows: situation.min_rows as usize,
+            min_rows: if self.epsilon.is_some() { 0 } else { situation.min_rows as usize },
             filter: self.filter.clone(),
             groups: self.groups.clone(),
             slots,

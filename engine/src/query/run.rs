@@ -4,9 +4,10 @@ use super::{Estimate, Query, Situation, shortened};
 use crate::{
     crypto::{Bits, wiping, wiping_if},
     error::{Error, Result},
-    frame::{Frame, Memo, Outcome, OwnRows, Sealed, Shelf},
+    frame::{Frame, Memo, Outcome, OwnRows, Sealed, Shelf, require},
     gates::{Ctx, Session, open},
     link::{Channel, Party, Traffic},
+    noise::{Noise, NoisePlan},
     table::{Source, Table},
 };
 
@@ -90,6 +91,20 @@ impl Query {
         table: &mut Table,
         terms: &Terms,
     ) -> Result<Report<Vec<Answer>>> {
+        self.run_with(estimate, None, session, channel, table, terms)
+    }
+
+    /// The same with this party's `noise`, [drawn](NoisePlan::draw) for this job and table. A job with
+    /// an epsilon needs it at each party whose peer receives the results.
+    pub fn run_with(
+        &self,
+        estimate: &Estimate,
+        noise: Option<&Noise>,
+        session: Session,
+        channel: &mut dyn Channel,
+        table: &mut Table,
+        terms: &Terms,
+    ) -> Result<Report<Vec<Answer>>> {
         let asked_here = terms.asker == session.party();
         table.read(|table| {
             let given = |planned: &Situation| {
@@ -99,10 +114,11 @@ impl Query {
             let plan = estimate.plan.as_ref().filter(|plan| {
                 plan.query == self.digest() && plan.situation == given(&plan.situation)
             });
-            let owners = plan
-                .ok_or_else(|| Error::Unfit("the estimate is of another job".into()))?
-                .scope
-                .owners;
+            let plan = plan.ok_or_else(|| Error::Unfit("the estimate is of another job".into()))?;
+            let (owners, wanted) = (plan.scope.owners, plan.noise.as_ref().filter(|_| terms.shared || !asked_here));
+            require(wanted.map_or(noise.is_none(), |plan| noise.is_some_and(|noise| plan.fits(noise))), || {
+                "a party must bring noise for the job exactly if it has an epsilon and the peer receives the results".into()
+            })?;
             let settings =
                 [terms.asker as usize, terms.shared.into(), terms.min_rows as usize, table.rows()];
             let settings = settings
@@ -119,14 +135,14 @@ impl Query {
             let table = table.with_own_first(asked_here);
             session
                 .compute(channel, &digest(settings, texts), |ctx| {
-                    self.answer(ctx, estimate, &table, terms)
+                    self.answer(ctx, estimate, &table, terms, noise)
                 })
                 .map(Report::from)
         })
     }
 
     pub(super) fn digest(&self) -> [u8; 32] {
-        let request = &self.request;
+        let (request, epsilon) = (&self.request, self.epsilon.unwrap_or_default().millionths());
         let texts = request
             .formulas
             .iter()
@@ -139,16 +155,32 @@ impl Query {
             .iter()
             .flat_map(|column| [column.domain.span() as usize, column.required.into()]);
         digest(
-            [request.formulas.len(), request.group_by.len(), request.protocol as usize]
-                .into_iter()
-                .chain(columns),
+            [
+                request.formulas.len(),
+                request.group_by.len(),
+                request.protocol as usize,
+                epsilon as usize,
+            ]
+            .into_iter()
+            .chain(columns),
             texts.map(String::as_bytes),
         )
     }
 
-    /// Shares of one formula's results.
-    pub(super) fn evaluate(&self, formula: usize, frame: &mut Frame) -> Result<Sealed> {
-        self.formulas[formula].statistic.evaluate(frame).map_err(|error| match error {
+    /// Shares of one formula's results. A job with an epsilon has a plan for its `noise`, this party's
+    /// draw if it adds any, and the number of parties that do.
+    pub(super) fn evaluate(
+        &self,
+        formula: usize,
+        frame: &mut Frame,
+        noise: Option<(&NoisePlan, Option<&Noise>, u32)>,
+    ) -> Result<Sealed> {
+        let sealed = match (&self.formulas[formula].noisy, noise) {
+            (Some(noisy), Some((plan, noise, parties))) => plan.seal(frame, noisy, noise, parties),
+            (None, None) => self.formulas[formula].statistic.evaluate(frame),
+            _ => unreachable!("a job has a plan for noise exactly if it has an epsilon"),
+        };
+        sealed.map_err(|error| match error {
             Error::Unfit(cause) => {
                 Error::Unfit(format!("{}: {cause}", shortened(&self.request.formulas[formula])))
             }
@@ -163,20 +195,23 @@ impl Query {
         estimate: &Estimate,
         table: &Source,
         terms: &Terms,
+        noise: Option<&Noise>,
     ) -> Result<Vec<Answer>> {
         let plan = estimate.plan.as_deref().expect("the estimate of a query has a plan");
         let (scope, shelf, mut reads) =
             (&plan.scope, Shelf::new(&plan.script), plan.scope.owners.read);
         reads.rotate_left(usize::from(terms.asker != ctx.party()));
         let own = OwnRows::exchange(ctx, scope, table, &plan.script, reads)?;
-        // An owner's figures are no more random than its rows.
-        let plain = own.is_some();
+        // An owner's figures are no more random than its rows, and noise is as secret.
+        let plain = own.is_some() || noise.is_some();
+        let noise = plan.noise.as_ref().map(|plan| (plan, noise, 1 + u32::from(terms.shared)));
         let sealed = ctx.in_lanes(&estimate.schedule, |ctx, formula| {
             let memo = Memo::playing(&plan.script, formula, &shelf);
             wiping_if(plain, || {
                 self.evaluate(
                     formula,
                     &mut Frame::new(ctx, scope, table, terms.asker, memo, own.as_ref()),
+                    noise,
                 )
             })
         });

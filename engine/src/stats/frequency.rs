@@ -1,12 +1,13 @@
 //! `COUNT`, `FREQUENCY` and `RANK`: statistics that are counts.
 
-use super::{Shows, Statistic, VALUE, number};
+use super::{Shows, Statistic, VALUE, noisy, number};
 use crate::{
     crypto::{Bits, rows_of},
     error::Result,
     frame::{ExcelError, Frame, Outcome, Results, Sample, Sealed, Value},
     gates::{and, fan_out, to_bits},
     math::exactly,
+    noise::{Estimator, Mechanism, Noisy},
     table::{Bins, Domain, Operand, Term},
 };
 
@@ -17,6 +18,10 @@ impl Statistic for Count {
         let sample = Sample::of([&self.0]);
         let (size, enough) = (frame.size(&sample)?, frame.enough(&sample, &[])?);
         frame.seal(&enough, Results::default().integer(VALUE, &size), number)
+    }
+
+    fn noisy(&self) -> Option<Noisy> {
+        noisy(&self.0, Mechanism::Count, Estimator::Total { decimals: 0 })
     }
 }
 
@@ -75,6 +80,12 @@ impl Statistic for Frequency {
             shares: Bits::concat([&enough, &shown].into_iter().chain(&planes)),
             read: Box::new(read),
         })
+    }
+
+    fn noisy(&self) -> Option<Noisy> {
+        let estimator =
+            Estimator::Counts { domain: self.x.term.domain().clone(), rows: self.rows.clone() };
+        noisy(&self.x, Mechanism::Histogram(self.x.term.clone()), estimator)
     }
 
     fn opens(&self) -> &'static str {

@@ -35,7 +35,8 @@ pub(crate) use two_sample::{TwoSample, TwoSampleKind};
 use crate::{
     crypto::Bits,
     error::Result,
-    frame::{ExcelError, Fields, Frame, Outcome, Sealed, Value},
+    frame::{ExcelError, Fields, Frame, Outcome, Sample, Sealed, Value},
+    noise::{Estimator, Mechanism, Noisy, Release},
     table::{Decimal, Domain, Operand, Term},
 };
 
@@ -52,6 +53,11 @@ pub(crate) trait Statistic: Send + Sync {
 
     /// The operand whose histogram would serve it, if there is one.
     fn histogram_of(&self) -> Option<&Operand> {
+        None
+    }
+
+    /// Its differentially private form, if it has one.
+    fn noisy(&self) -> Option<Noisy> {
         None
     }
 
@@ -84,6 +90,10 @@ impl Statistic for Invalid {
     fn opens(&self) -> &'static str {
         "nothing, as its arguments make it an error"
     }
+}
+
+fn noisy(x: &Operand, mechanism: Mechanism, estimator: Estimator) -> Option<Noisy> {
+    Some(Noisy { release: Release { sample: Sample::of([x]), mechanism }, estimator })
 }
 
 /// A step as a result: a number, or the text of a date or category.

@@ -4,12 +4,14 @@
 use super::{
     Statistic, VALUE,
     gram::{Gram, fail_on_rows, without_logarithm},
+    noisy,
 };
 use crate::{
     error::Result,
     frame::{ExcelError, Fields, Frame, Monomial, Results, Sample, Sealed, Value, Variable},
     gates::Ctx,
     math::{Exact, exactly},
+    noise::{Estimator, Mechanism, Noisy},
     table::Operand,
 };
 
@@ -129,5 +131,23 @@ impl Statistic for Moment {
         };
         let enough = frame.enough(&sample, &[])?;
         frame.seal(&enough, results, read)
+    }
+
+    fn noisy(&self) -> Option<Noisy> {
+        let (x, term) = (&self.x, self.x.term.clone());
+        match self.kind {
+            MomentKind::Sum => noisy(
+                x,
+                Mechanism::Sum(term),
+                Estimator::Total { decimals: self.variable().decimals() },
+            ),
+            MomentKind::Average => noisy(x, Mechanism::Mean(term.clone()), Estimator::Mean(term)),
+            MomentKind::Variance { of_sample, root } => noisy(
+                x,
+                Mechanism::Variance(term.clone()),
+                Estimator::Variance { term, of_sample, root },
+            ),
+            MomentKind::GeometricMean | MomentKind::Skew | MomentKind::Kurtosis => None,
+        }
     }
 }

@@ -3,13 +3,14 @@
 
 use num_bigint::BigInt;
 
-use super::{Shows, Statistic, VALUE, step_value};
+use super::{Shows, Statistic, VALUE, noisy, step_value};
 use crate::{
     error::Result,
     frame::{ExcelError, Fields, Finisher, Frame, Results, Sample, Sealed, Value, Variable},
     gates::Number,
     limits,
     math::{Exact, exactly},
+    noise::{Estimator, Mechanism, Noisy},
     order::{Extreme, Place},
     table::{Decimal, Domain, Operand, Term},
 };
@@ -153,6 +154,17 @@ impl Statistic for Percentile {
             true => step_value(&domain, fields.step(VALUE)).into(),
             false => Value::Number(fields.decimal(VALUE, decimals)).into(),
         })
+    }
+
+    fn noisy(&self) -> Option<Noisy> {
+        let p = Decimal::new(i128::try_from(&self.units).ok()?, self.decimals).to_f64();
+        let estimator = Estimator::Percentile {
+            domain: self.x.term.source.clone(),
+            shift: 0,
+            p,
+            exclusive: self.exclusive,
+        };
+        noisy(&self.x, Mechanism::Tree(self.x.term.clone()), estimator)
     }
 
     fn shows(&self) -> Option<(&Term, Shows)> {

@@ -12,12 +12,17 @@ use crate::limits;
 /// Planes of the first release's column.
 pub(crate) const FIRST_LINEAGE_BITS: usize = 23;
 
+/// In the stored form, it follows the tables and comes before the reach, if there is one.
+const REACH: u8 = 0xff;
+
 /// What is public about the rows of a joined table, as one of the two organisations sees it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Lineage {
     pub(crate) tables: Vec<Ancestor>,
     /// The most rows that have one key, if that is bounded.
     pub(crate) rows_per_key: Option<u32>,
+    /// The most rows that change when one row of an uploaded table is replaced, if that is bounded.
+    pub(crate) reach: Option<u32>,
 }
 
 /// An uploaded table behind a join.
@@ -48,23 +53,36 @@ impl Lineage {
                 | u8::from(table.owners[1]) << 1
                 | u8::from(table.optional) << 2
         });
-        self.rows_per_key.unwrap_or(0).to_le_bytes().into_iter().chain(tables).collect()
+        let reach =
+            self.reach.into_iter().flat_map(|reach| [REACH].into_iter().chain(reach.to_le_bytes()));
+        self.rows_per_key
+            .unwrap_or(0)
+            .to_le_bytes()
+            .into_iter()
+            .chain(tables)
+            .chain(reach)
+            .collect()
     }
 
     /// `None` if they are no such form.
     pub fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        let (rows, tables) = bytes
-            .split_first_chunk()
-            .filter(|(_, tables)| (2..=limits::JOINED_TABLES).contains(&tables.len()))?;
+        let (rows, rest) = bytes.split_first_chunk()?;
+        let (tables, reach) = match rest {
+            [tables @ .., REACH, a, b, c, d] => {
+                (tables, Some(u32::from_le_bytes([*a, *b, *c, *d])))
+            }
+            tables => (tables, None),
+        };
+        if !(2..=limits::JOINED_TABLES).contains(&tables.len()) || reach == Some(0) {
+            return None;
+        }
+        let rows_per_key = Some(u32::from_le_bytes(*rows)).filter(|&rows| rows > 0);
         let table = |&bits: &u8| {
             (bits < 8).then_some(Ancestor {
                 owners: [bits & 1 != 0, bits & 2 != 0],
                 optional: bits & 4 != 0,
             })
         };
-        Some(Self {
-            tables: tables.iter().map(table).collect::<Option<_>>()?,
-            rows_per_key: Some(u32::from_le_bytes(*rows)).filter(|&rows| rows > 0),
-        })
+        Some(Self { tables: tables.iter().map(table).collect::<Option<_>>()?, rows_per_key, reach })
     }
 }

@@ -288,10 +288,18 @@ impl SafeStatsService for Api {
             let stored = Policy {
                 allow_expressions: given.allow_expressions,
                 read_own_rows: given.read_own_rows,
+                warnings: Vec::new(),
                 ..policy::to_proto(&checked)
             };
             node.store.set_policy(&dataset, &stored, &caller.name).await?;
             Ok(policy::to_proto(&policy::in_force(&node, vec![dataset]).await?))
+        })
+        .await
+    }
+
+    async fn get_budget(&self, request: Request<GetBudgetRequest>) -> Answer<Budget> {
+        self.read("GetBudget", Analyst, request, async |node, _, request| {
+            jobs::show_budget(&node, &request.name).await
         })
         .await
     }

@@ -72,7 +72,7 @@ macro_rules! route {
     };
 }
 
-pub(super) static ROUTES: [Route; 22] = [
+pub(super) static ROUTES: [Route; 23] = [
     route!(POST "/v1/jobs", SubmitStat, submit_stat, Payload::Request),
     route!(GET "/v1/jobs", ListJobs, list_jobs, Payload::Nothing),
     route!(GET "/v1/jobs/{id}", GetResult, get_result, Payload::Nothing),
@@ -97,6 +97,7 @@ pub(super) static ROUTES: [Route; 22] = [
     route!(DELETE "/v1/datasets/{name}/uploads/{id}", WithdrawUpload, withdraw_upload, Payload::Nothing),
     route!(GET "/v1/datasets/{name}/policy", GetPolicy, get_policy, Payload::Nothing),
     route!(PUT "/v1/datasets/{name}/policy", SetPolicy, set_policy, Payload::Field("policy")),
+    route!(GET "/v1/datasets/{name}/budget", GetBudget, get_budget, Payload::Nothing),
     route!(POST "/v1/tokens", CreateToken, create_token, Payload::Request),
     route!(GET "/v1/tokens", ListTokens, list_tokens, Payload::Nothing),
     route!(POST "/v1/tokens/{id}/revoke", RevokeToken, revoke_token, Payload::Nothing),

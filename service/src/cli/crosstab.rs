@@ -1,9 +1,9 @@
-//! `FREQUENCY` by groups, as counts and column percentages.
+//! `FREQUENCY` by groups, as counts and column percentages, or as noisy counts and their margins.
 
 use safestats_proto::v1::{self, stat_result::Value};
 use unicode_width::UnicodeWidthStr;
 
-use super::{escape, figures, results, table::Table};
+use super::{escape, figures, margins, results, table::Table};
 
 /// The most columns of a terminal that a cross-tab may take.
 const WIDTH: usize = 120;
@@ -24,7 +24,10 @@ pub fn render(groups: &[v1::StatResult], terms: &[&str]) -> Option<String> {
         Some(series) => results::in_series(series.values.iter().sum()),
         None => error(group),
     });
-    table.labelled("total", totals);
+    // A total of noisy counts has a wider margin than theirs, which the results do not give.
+    if !groups.iter().any(margins::is_noisy) {
+        table.labelled("total", totals);
+    }
 
     let text = table.render();
     if text.lines().any(|line| line.width() > WIDTH) {
@@ -48,7 +51,8 @@ pub fn header(groups: &[v1::StatResult], terms: &[&str]) -> Table {
 }
 
 /// A row for each value: its indented label, then its count and percentage in each group. If no
-/// group has counts, the one row has their errors.
+/// group has counts, the one row has their errors. A noisy count, which can be negative, has its
+/// margin in place of a percentage.
 pub fn rows(groups: &[v1::StatResult]) -> Vec<Vec<String>> {
     let mut rows: Vec<Vec<String>> = match groups.iter().find_map(results::series) {
         Some(series) => series.labels.iter().map(|label| vec![format!("  {label}")]).collect(),
@@ -56,7 +60,9 @@ pub fn rows(groups: &[v1::StatResult]) -> Vec<Vec<String>> {
     };
     for group in groups {
         let cells = match results::series(group) {
-            Some(series) => with_percentages(&series.values),
+            Some(series) => {
+                margins::values(group).unwrap_or_else(|| with_percentages(&series.values))
+            }
             None => vec![error(group); rows.len()],
         };
         for (row, cell) in rows.iter_mut().zip(cells) {
@@ -95,7 +101,7 @@ fn error(result: &v1::StatResult) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::cli::results::examples::{error, grouped, series};
+    use crate::cli::results::examples::{error, grouped, series, with_details};
 
     fn counts(values: [f64; 2]) -> Value {
         series(&["I", "II"], &values)
@@ -125,6 +131,15 @@ mod tests {
             "total  #SUPPRESSED  #SUPPRESSED",
             NO_PERCENTAGES,
         ];
+        assert_eq!(render(&groups, &["arm"]).unwrap(), lines.join("\n"));
+    }
+
+    #[test]
+    fn noisy_counts_have_no_total_and_no_percentages() {
+        let groups = grouped("FREQUENCY(grade)", [counts([30.0, -4.0]), counts([0.0, 2.0])]);
+        let groups = with_details(groups, &[("margin", 6.0)]);
+        let lines =
+            ["FREQUENCY(grade)", "arm   a       b", "  I   30 ± 6  0 ± 6", "  II  -4 ± 6  2 ± 6"];
         assert_eq!(render(&groups, &["arm"]).unwrap(), lines.join("\n"));
     }
 

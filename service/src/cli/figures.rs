@@ -68,7 +68,7 @@ pub fn time(time: Option<Timestamp>) -> String {
     time.map(|time| Timestamp { nanos: 0, ..time }.to_string()).unwrap_or_default()
 }
 
-/// A bar for each count, to one scale. Only a count of 0, or a suppressed one, has none.
+/// A bar for each count, to one scale. Only a count of 0 or less, or a suppressed one, has none.
 pub fn bars(counts: &[f64]) -> Vec<String> {
     let largest = counts.iter().copied().fold(1.0, f64::max);
     counts.iter().map(|count| "█".repeat((count / largest * BAR_WIDTH).ceil() as usize)).collect()
@@ -110,8 +110,10 @@ mod tests {
 
     #[test]
     fn a_small_count_still_has_a_bar() {
-        let lengths: Vec<_> =
-            bars(&[1000.0, 1.0, 0.0, f64::NAN]).iter().map(|bar| bar.chars().count()).collect();
-        assert_eq!(lengths, [30, 1, 0, 0]);
+        let lengths: Vec<_> = bars(&[1000.0, 1.0, 0.0, f64::NAN, -2000.0])
+            .iter()
+            .map(|bar| bar.chars().count())
+            .collect();
+        assert_eq!(lengths, [30, 1, 0, 0, 0]);
     }
 }

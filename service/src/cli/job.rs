@@ -202,6 +202,7 @@ fn particulars(job: &v1::Job) -> Table {
             table.facts("formulas", &stat.formulas);
             table.facts("condition", &[&stat.filter]);
             table.facts("groups", &stat.group_by);
+            table.facts("epsilon", stat.epsilon.map(|epsilon| epsilon.to_string()).as_slice());
             let protocol = match stat.protocol() {
                 v1::Protocol::Unspecified | v1::Protocol::Auto => "auto",
                 v1::Protocol::Shares => "shares",
@@ -240,5 +241,16 @@ mod tests {
         let text = particulars(&job).render();
         assert!(text.contains("a = age = 97\n") && text.contains("b = pay *\\r\\na\n"), "{text}");
         assert!(summary(&job).starts_with("t: SUM(b); a = age = 97; b ="));
+    }
+
+    #[test]
+    fn only_a_noisy_job_has_an_epsilon() {
+        let shown = |epsilon: Option<f64>| {
+            let stat = v1::SubmitStatRequest { epsilon, ..Default::default() };
+            let job = v1::Job { request: Some(Request::Stat(stat)), ..Default::default() };
+            let text = particulars(&job).render();
+            text.lines().map(results::examples::cells).find(|line| line.starts_with("epsilon"))
+        };
+        assert_eq!([Some(0.25), None].map(shown), [Some("epsilon|0.25".to_owned()), None]);
     }
 }

@@ -2,6 +2,7 @@
 
 mod audit;
 mod bench;
+mod budget;
 mod clear;
 mod client;
 mod crosstab;
@@ -16,6 +17,7 @@ mod histogram;
 mod job;
 mod join;
 mod mapping_file;
+mod margins;
 mod model;
 mod operate;
 mod output;
@@ -92,6 +94,11 @@ enum Command {
     /// Show or set this organisation's rules for a dataset
     #[command(subcommand)]
     Policy(policy::PolicyCommand),
+    /// Show the epsilon that has been spent on a dataset, and what is left
+    Budget {
+        /// The dataset's name
+        name: String,
+    },
     /// Make a dataset from two that describe the same people
     Join(join::JoinArgs),
     /// Create, list and revoke tokens
@@ -147,6 +154,7 @@ impl Cli {
             Command::Describe(args) => describe::run(args, globals).await,
             Command::Job(command) => job::run(command, globals).await,
             Command::Policy(command) => policy::run(command, globals).await,
+            Command::Budget { name } => budget::run(name, globals).await,
             Command::Join(args) => join::run(args, globals).await,
             Command::Token(command) => token::run(command, globals).await,
             Command::Audit => audit::run(globals).await,

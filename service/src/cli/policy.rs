@@ -1,6 +1,6 @@
 //! `safestats policy`: this organisation's rules for a dataset, as TOML.
 
-use std::path::PathBuf;
+use std::{fmt::Display, path::PathBuf};
 
 use anyhow::{Context, Result};
 use clap::Subcommand;
@@ -20,7 +20,7 @@ pub enum PolicyCommand {
     Set {
         /// The dataset's name
         name: String,
-        /// TOML with min_rows, allow, deny, allow_conditions, allow_expressions and read_own_rows; `-` is standard input
+        /// TOML with min_rows, allow, deny, allow_conditions, allow_expressions, read_own_rows, epsilon_budget and max_epsilon; `-` is standard input
         file: PathBuf,
     },
 }
@@ -35,6 +35,8 @@ struct File {
     allow_conditions: Option<bool>,
     allow_expressions: Option<bool>,
     read_own_rows: Option<bool>,
+    epsilon_budget: Option<f64>,
+    max_epsilon: Option<f64>,
 }
 
 pub async fn run(command: PolicyCommand, globals: &Globals) -> Result<()> {
@@ -47,6 +49,9 @@ pub async fn run(command: PolicyCommand, globals: &Globals) -> Result<()> {
             client.set_policy(v1::SetPolicyRequest { name, policy }).await?
         }
     };
+    for warning in &answer.get_ref().warnings {
+        output::notice(&format!("warning: {warning}"));
+    }
     if globals.json {
         output::message("Policy", answer.get_ref())
     } else {
@@ -55,20 +60,42 @@ pub async fn run(command: PolicyCommand, globals: &Globals) -> Result<()> {
 }
 
 fn parse(text: &str) -> Result<v1::Policy, toml::de::Error> {
-    let File { min_rows, allow, deny, allow_conditions, allow_expressions, read_own_rows } =
-        toml::from_str::<File>(text)?;
-    Ok(v1::Policy { min_rows, allow, deny, allow_conditions, allow_expressions, read_own_rows })
+    let File {
+        min_rows,
+        allow,
+        deny,
+        allow_conditions,
+        allow_expressions,
+        read_own_rows,
+        epsilon_budget,
+        max_epsilon,
+    } = toml::from_str::<File>(text)?;
+    Ok(v1::Policy {
+        min_rows,
+        allow,
+        deny,
+        allow_conditions,
+        allow_expressions,
+        read_own_rows,
+        epsilon_budget,
+        max_epsilon,
+        warnings: Vec::new(),
+    })
+}
+
+/// A further line, if the key has a value.
+fn line(key: &str, value: Option<impl Display>) -> String {
+    value.map(|value| format!("\n{key} = {value}")).unwrap_or_default()
 }
 
 fn render(policy: &v1::Policy) -> String {
     let min_rows = policy.min_rows.map(|rows| format!("min_rows = {rows}\n")).unwrap_or_default();
-    let line = |key: &str, value: Option<bool>| {
-        value.map(|value| format!("\n{key} = {value}")).unwrap_or_default()
-    };
     let expressions = line("allow_expressions", policy.allow_expressions);
     let reads = line("read_own_rows", policy.read_own_rows);
+    let budget = line("epsilon_budget", policy.epsilon_budget);
+    let most = line("max_epsilon", policy.max_epsilon);
     format!(
-        "{min_rows}allow = {}\ndeny = {}\nallow_conditions = {}{expressions}{reads}",
+        "{min_rows}allow = {}\ndeny = {}\nallow_conditions = {}{expressions}{reads}{budget}{most}",
         escape::quoted_list(&policy.allow),
         escape::quoted_list(&policy.deny),
         policy.allow_conditions.unwrap_or(true),
@@ -83,6 +110,8 @@ mod tests {
     fn what_is_shown_can_be_set() {
         let text = "min_rows = 0\nallow = [\"*\"]\ndeny = []\nallow_conditions = false\nallow_expressions = true\nread_own_rows = true";
         assert_eq!(render(&parse(text).unwrap()), text);
+        let noisy = format!("{text}\nepsilon_budget = 1\nmax_epsilon = 0.000001");
+        assert_eq!(render(&parse(&noisy).unwrap()), noisy);
         assert!(parse("min_row = 5").is_err());
     }
 }

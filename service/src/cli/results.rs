@@ -3,7 +3,7 @@
 use anyhow::Result;
 use safestats_proto::v1::{self, stat_result::Value};
 
-use super::{crosstab, figures, formula, model::Model, output, table::Table};
+use super::{crosstab, figures, formula, margins, model::Model, output, table::Table};
 
 /// What stands for a NaN in a series.
 pub const SUPPRESSED: &str = "#SUPPRESSED";
@@ -72,8 +72,14 @@ pub fn group_labels<'a>(result: &'a v1::StatResult, terms: &[&str]) -> Vec<&'a s
 
 /// Adds a result's rows: `heading` on the first, then label, value, and a bar or the details.
 pub fn add_rows(table: &mut Table, heading: &[&str], result: &v1::StatResult) {
-    let details = result.details.iter().map(|(name, value)| (name, figures::number(*value)));
-    let mut entries = entries(result);
+    let (mut entries, noisy) = (entries(result), margins::values(result));
+    // The details of a noisy result are its interval, which stands beside each value.
+    let shown = if noisy.is_some() { 0 } else { result.details.len() };
+    let details =
+        result.details.iter().take(shown).map(|(name, value)| (name, figures::number(*value)));
+    for (entry, value) in entries.iter_mut().zip(noisy.unwrap_or_default()) {
+        entry.value = value;
+    }
     let remarks = match &result.value {
         Some(Value::Series(series)) if formula::function(&result.formula) == Some("FREQUENCY") => {
             figures::bars(&series.values)
@@ -135,6 +141,10 @@ fn render(job: &v1::Job) -> (String, bool) {
     if !waiting.is_empty() || blocks.is_empty() {
         blocks.push(list(&waiting, &terms));
     }
+    if job.results.iter().any(margins::is_noisy) {
+        blocks.push(margins::NOTE.into());
+        rounded = true;
+    }
     (blocks.join("\n\n"), rounded)
 }
 
@@ -193,6 +203,18 @@ pub mod examples {
         values.into_iter().zip('a'..='z').map(result).collect()
     }
 
+    /// The results, each with these details.
+    pub fn with_details(
+        mut results: Vec<v1::StatResult>,
+        details: &[(&str, f64)],
+    ) -> Vec<v1::StatResult> {
+        for result in &mut results {
+            result.details =
+                details.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
+        }
+        results
+    }
+
     /// A table's line, with `|` between the cells that are not empty.
     pub fn cells(line: &str) -> String {
         let cells = line.split("  ").map(str::trim).filter(|cell| !cell.is_empty());
@@ -204,8 +226,8 @@ pub mod examples {
 mod tests {
     use super::{
         Value, by_formula,
-        examples::{cells, grouped, series},
-        render, v1,
+        examples::{cells, grouped, series, with_details},
+        margins, render, v1,
     };
 
     fn job(formulas: &[Vec<v1::StatResult>]) -> v1::Job {
@@ -241,6 +263,29 @@ mod tests {
         ];
         assert_eq!(text.lines().map(cells).collect::<Vec<_>>(), expected);
         assert!(!rounded);
+    }
+
+    #[test]
+    fn noisy_results_have_margins_in_place_of_details_and_one_note() {
+        let mean = grouped("AVERAGE(x)", [Value::Number(49.512)]);
+        let counts = grouped("FREQUENCY(g)", [series(&["I", "II"], &[8.0, -3.0])]);
+        let mut job = job(&[
+            with_details(mean, &[("lower", 49.262), ("upper", 49.762)]),
+            with_details(counts, &[("margin", 6.0)]),
+        ]);
+        job.results.iter_mut().for_each(|result| result.group.clear());
+        let (text, rounded) = render(&job);
+        let first = format!("FREQUENCY(g)|I|8 ± 6|{}", "█".repeat(30));
+        let expected = [
+            "formula|result",
+            "AVERAGE(x)|49.51 ± 0.25",
+            first.as_str(),
+            "II|-3 ± 6",
+            "",
+            margins::NOTE,
+        ];
+        assert_eq!(text.lines().map(cells).collect::<Vec<_>>(), expected);
+        assert!(rounded);
     }
 
     #[test]

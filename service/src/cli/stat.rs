@@ -6,7 +6,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use safestats_proto::v1;
 
-use super::{Globals, figures, job, output, results, spreadsheet, table::Table};
+use super::{Globals, figures, job, margins, output, results, spreadsheet, table::Table};
 
 #[derive(Args)]
 pub struct StatArgs {
@@ -24,6 +24,9 @@ pub struct StatArgs {
     /// Give a result for each value of a column, an expression or BIN(...); may be repeated
     #[arg(long, value_name = "COLUMN")]
     by: Vec<String>,
+    /// Add noise that makes the results differentially private, at this cost for the whole job
+    #[arg(long, value_name = "E", allow_hyphen_values = true)]
+    epsilon: Option<f64>,
     /// The family of protocols to use
     #[arg(long, value_enum, default_value = "auto")]
     protocol: Protocol,
@@ -85,9 +88,15 @@ pub async fn run(args: StatArgs, globals: &Globals) -> Result<()> {
         protocol: v1::Protocol::from(args.protocol).into(),
         share_result: args.share,
         request_id: args.request_id.unwrap_or_default(),
+        epsilon: args.epsilon,
     };
     if args.explain {
-        return explain(&client.explain_stat(request).await?.into_inner(), globals.json);
+        let explanation = client.explain_stat(request).await?.into_inner();
+        return if globals.json {
+            output::message("Explanation", &explanation)
+        } else {
+            output::text(&explain(&explanation, args.epsilon))
+        };
     }
     let submitted = client.submit_stat(request).await?.into_inner();
     let Some(job) = job::see_through(client, submitted, !args.no_wait, globals.json).await? else {
@@ -102,10 +111,7 @@ pub async fn run(args: StatArgs, globals: &Globals) -> Result<()> {
     Ok(())
 }
 
-fn explain(explanation: &v1::Explanation, json: bool) -> Result<()> {
-    if json {
-        return output::message("Explanation", explanation);
-    }
+fn explain(explanation: &v1::Explanation, epsilon: Option<f64>) -> String {
     let mut table = Table::default();
     table.facts("rows", &[explanation.rows.to_string()]);
     table.facts("groups", &[explanation.groups.to_string()]);
@@ -117,6 +123,38 @@ fn explain(explanation: &v1::Explanation, json: bool) -> Result<()> {
         &[format!("roughly {} MiB", explanation.estimated_memory_bytes.div_ceil(1 << 20))],
     );
     table.facts("opens", &explanation.opens);
+    table.facts("epsilon", epsilon.map(|epsilon| epsilon.to_string()).as_slice());
+    table.facts("95% margins", &Vec::from_iter(explanation.margins.iter().map(margin)));
+    let left = explanation.epsilon_left.map(|left| format!("{left} left before this job"));
+    table.facts("peer's budget", left.as_slice());
     table.facts("note", &explanation.notices);
-    output::text(&table.render())
+    table.render()
+}
+
+fn margin(of: &v1::Margin) -> String {
+    let reach = of.margin.map_or("depends on the result".to_owned(), margins::alone);
+    format!("{}: {reach}", of.formula)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_noisy_job_is_explained_with_its_cost_and_margins() {
+        let exact = explain(&v1::Explanation::default(), None);
+        let margins = [("SUM(x)", Some(5986.0)), ("MEDIAN(x)", None)]
+            .map(|(formula, margin)| v1::Margin { formula: formula.into(), margin })
+            .to_vec();
+        let noisy = v1::Explanation { margins, epsilon_left: Some(1.5), ..Default::default() };
+        let text = explain(&noisy, Some(0.5));
+        let added = text.lines().skip(exact.lines().count()).map(results::examples::cells);
+        let expected = [
+            "epsilon|0.5",
+            "95% margins|SUM(x): ± 6000",
+            "MEDIAN(x): depends on the result",
+            "peer's budget|1.5 left before this job",
+        ];
+        assert_eq!(added.collect::<Vec<_>>(), expected);
+    }
 }

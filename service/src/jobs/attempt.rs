@@ -9,7 +9,7 @@ use std::{
 };
 
 use prost::Message;
-use safestats_engine::{Error, Estimate, Link, Report, Session, Terms};
+use safestats_engine::{Error, Estimate, Link, Noise, Report, Session, Terms};
 use safestats_proto::{peer::v1::Start, v1};
 use tokio::{runtime::Handle, sync::SemaphorePermit};
 use tokio_util::sync::CancellationToken;
@@ -40,6 +40,8 @@ pub(super) struct Attempt {
     pub work: Work,
     pub start: Start,
     pub peer: PeerRules,
+    /// This side's, if it adds any.
+    pub noise: Option<Noise>,
 }
 
 /// What this side has at the end of a computation.
@@ -239,7 +241,14 @@ impl Attempt {
                     min_rows: self.work.rules.min_rows.max(self.peer.min_rows),
                     subject,
                 };
-                let report = query.run_as(estimate, session, channel, table, &terms)?;
+                let report = query.run_with(
+                    estimate,
+                    self.noise.as_ref(),
+                    session,
+                    channel,
+                    table,
+                    &terms,
+                )?;
                 let (cost, job_id) = (
                     cost(&report, began),
                     self.start.offer.as_ref().map_or("", |offer| &offer.job_id),

@@ -14,7 +14,7 @@ use safestats_proto::{
 };
 use tonic::{Code, Status};
 
-use super::{Caller, view::visible, work::Work};
+use super::{Caller, budget, view::visible, work::Work};
 use crate::{
     node::Node,
     notices, policy,
@@ -107,7 +107,7 @@ pub async fn offer_again(node: &Node) -> Result<(), Status> {
     Ok(())
 }
 
-fn consent(state: State, reason: String) -> Consent {
+pub(super) fn consent(state: State, reason: String) -> Consent {
     Consent { state: JobState::from(state).into(), reason }
 }
 
@@ -120,7 +120,10 @@ pub async fn consider(node: &Node, offer: &Offer) -> Result<Consent, Status> {
         None => {
             let work = Work::of_offer(node, offer, false).await?;
             let disclosure = work.disclosure();
-            let (state, reason) = judge(node, &work.rules, &disclosure, false);
+            let (state, reason) = match budget::overdraft(node, &work).await? {
+                Some(cause) => (State::Ended(Ending::Rejected), cause),
+                None => judge(node, &work.rules, &disclosure, false),
+            };
             if record(node, offer, &work, state, &reason).await? {
                 node.judged.keep(id, &disclosure, node.config.max_peer_pending_jobs);
                 return Ok(consent(state, reason));

@@ -10,6 +10,7 @@ use tracing::Instrument;
 
 use super::{
     attempt::{self, Attempt, Connection, Keeper},
+    budget,
     consent::{denial, heed},
     follow::IDLE,
     work::{PeerRules, Task, Work},
@@ -109,7 +110,7 @@ impl Worker {
             keeper.unless_stopped(async { Ok(notices::deliver(node).await?) }).await?;
         }
         let start = Start {
-            offer: Some(offer),
+            offer: Some(offer.clone()),
             attempt_id: attempt_id.into(),
             min_rows: work.rules.min_rows,
             reads_own_rows: work.rules.read_own_rows,
@@ -117,6 +118,7 @@ impl Worker {
             link_mbit: node.config.link_mbit,
             traceparent: telemetry::traceparent(),
             fence: keeper.lease.fence,
+            ledgers: budget::ledgers(node, &work).await?,
         };
         let (connection, ready) = match keeper.unless_stopped(self.handshake(&start)).await? {
             (connection, Ok(ready)) => (connection, ready),
@@ -127,9 +129,18 @@ impl Worker {
         };
         Pinned::check_later(node, &work.datasets, &ready.later_uploads).await?;
 
+        budget::merge(node, &work, &ready.ledgers).await?;
+        let noise = match keeper
+            .unless_stopped(async { Ok(budget::charge(node, &work, &offer).await?) })
+            .await?
+        {
+            Ok(noise) => noise,
+            Err(reason) => return Ok(End::Denied(reason)),
+        };
+
         *began = true;
         let peer = PeerRules { min_rows: ready.min_rows, reads_own_rows: ready.reads_own_rows };
-        let attempt = Attempt { work, start, peer };
+        let attempt = Attempt { work, start, peer, noise };
         let (connection, output) = attempt.compute(node, keeper, connection).await?;
         let Body::Done(_) = keeper.unless_stopped(connection.stream.receive()).await? else {
             return Err(Failure::unexpected());

@@ -2,6 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
+use safestats_engine::Noise;
 use safestats_proto::{
     peer::v1::{Consent, Done, Ready, Start, frame::Body},
     v1::JobState,
@@ -10,7 +11,8 @@ use tracing::Instrument;
 
 use super::{
     attempt::{self, Attempt, Connection, Keeper},
-    consent::consider,
+    budget,
+    consent::{self, consider},
     work::{PeerRules, Work},
 };
 use crate::{
@@ -18,7 +20,7 @@ use crate::{
     node::Node,
     peer::{Failure, Stream},
     secret::is_id,
-    store::{Change, after},
+    store::{Change, Ending, Event, State, after},
     wire::clipped,
 };
 
@@ -53,8 +55,15 @@ pub async fn follow(node: Arc<Node>, stream: Stream) {
     }
 }
 
-/// This side's consent, and if it gives it, its lease on the job.
-async fn admit(node: &Node, start: &Start) -> Result<Result<(Work, Keeper), Consent>, Failure> {
+/// What this side brings to an attempt that it consents to.
+struct Admitted {
+    work: Work,
+    keeper: Keeper,
+    noise: Option<Noise>,
+}
+
+/// This side's consent, and if it gives it, its charge for the job and its lease on it.
+async fn admit(node: &Node, start: &Start) -> Result<Result<Admitted, Consent>, Failure> {
     let offer = start
         .offer
         .as_ref()
@@ -65,16 +74,21 @@ async fn admit(node: &Node, start: &Start) -> Result<Result<(Work, Keeper), Cons
         return Ok(Err(consent));
     }
     let work = Work::of_offer(node, offer, false).await?;
+    budget::merge(node, &work, &start.ledgers).await?;
+    let noise = match budget::charge(node, &work, offer).await? {
+        Ok(noise) => noise,
+        Err(reason) => {
+            let change =
+                Change::End { ending: Ending::Rejected, reason: &reason, by: Event::SERVICE };
+            node.store.change_job(&offer.job_id, change).await?;
+            return Ok(Err(consent::consent(State::Ended(Ending::Rejected), reason)));
+        }
+    };
     let lease =
         node.store.follow_job(&offer.job_id, start.fence, after(node.config.lease())).await?;
-    Ok(Ok((
-        work,
-        Keeper::new(
-            node,
-            lease
-                .ok_or_else(|| Failure::passing("the job has ended, or a later attempt has it"))?,
-        ),
-    )))
+    let lease =
+        lease.ok_or_else(|| Failure::passing("the job has ended, or a later attempt has it"))?;
+    Ok(Ok(Admitted { work, keeper: Keeper::new(node, lease), noise }))
 }
 
 async fn follow_one(
@@ -88,7 +102,7 @@ async fn follow_one(
         turn = node.follower_turns.acquire() => turn,
         early = connection.stream.receive() => return Err(early.err().unwrap_or_else(Failure::unexpected)),
     };
-    let (work, keeper) = match admit(node, &start).await {
+    let Admitted { work, keeper, noise } = match admit(node, &start).await {
         Ok(Ok(admitted)) => admitted,
         Ok(Err(consent)) => {
             return connection.stream.send(Body::Declined(consent)).await.map(|()| connection);
@@ -108,10 +122,11 @@ async fn follow_one(
                 min_rows,
                 later_uploads,
                 reads_own_rows: work.rules.read_own_rows,
+                ledgers: budget::ledgers(node, &work).await?,
             }))
             .await?;
         let peer = PeerRules { min_rows: start.min_rows, reads_own_rows: start.reads_own_rows };
-        let attempt = Attempt { peer, work, start };
+        let attempt = Attempt { peer, work, start, noise };
         let (connection, output) = attempt.compute(node, &keeper, connection).await?;
         output.store(node, &keeper.lease).await?;
         connection.stream.send(Body::Done(Done {})).await.map(|()| connection)

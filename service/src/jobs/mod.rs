@@ -5,6 +5,7 @@
 //! job and checks its own consent each time, and trusts nothing of the asker's but the offer's text.
 
 mod attempt;
+mod budget;
 mod consent;
 mod drive;
 mod follow;
@@ -16,6 +17,7 @@ mod view;
 mod work;
 
 pub use self::{
+    budget::show as show_budget,
     consent::{Judged, consider, decide, offer_again},
     drive::run_worker,
     follow::follow,

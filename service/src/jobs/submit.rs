@@ -1,6 +1,6 @@
 //! Taking a client's job.
 
-use safestats_engine::{Estimate, Link};
+use safestats_engine::{Epsilon, Estimate, Link};
 use safestats_proto::{
     peer::v1::{Offer, offer::Request},
     v1,
@@ -8,7 +8,7 @@ use safestats_proto::{
 use tonic::Status;
 
 use super::{
-    Caller,
+    Caller, budget,
     consent::{check_storage, denial, offer},
     terms,
     view::visible,
@@ -31,6 +31,9 @@ struct Planned {
     peer: PeerRules,
     /// Whether the peer gave its terms.
     heard: bool,
+    /// What is left of its budget, and the most that it lets one job spend.
+    left: Option<Epsilon>,
+    most: Option<Epsilon>,
 }
 
 /// Refuses a job that is beyond either side's limits. Each checks its own again when an attempt starts.
@@ -45,7 +48,9 @@ async fn plan(node: &Node, work: &Work) -> Result<Planned, Status> {
     let estimate = work.estimate(node, link, peer).await?;
     terms::check(&estimate, &terms::own_terms(node, &work.rules), "this service")?;
     theirs.iter().try_for_each(|theirs| terms::check(&estimate, theirs, "the peer"))?;
-    Ok(Planned { estimate, link, peer, heard: theirs.is_some() })
+    let left = theirs.and_then(|terms| terms.epsilon_left).map(Epsilon::from_millionths);
+    let most = theirs.and_then(|terms| terms.max_epsilon).map(Epsilon::from_millionths);
+    Ok(Planned { estimate, link, peer, heard: theirs.is_some(), left, most })
 }
 
 /// What the job would save if both organisations read their own rows, if anything.
@@ -67,13 +72,26 @@ async fn saving(node: &Node, mut work: Work, planned: &Planned) -> Option<String
     })
 }
 
+/// Why this organisation's own policy would reject its job.
+async fn refusal(node: &Node, work: &Work) -> Result<Option<String>, Status> {
+    Ok(denial(node, &work.rules, &work.disclosure()).or(budget::overdraft(node, work).await?))
+}
+
 pub async fn explain(
     node: &Node,
     request: v1::SubmitStatRequest,
 ) -> Result<v1::Explanation, Status> {
     let work = Work::of_request(node, &Request::Stat(request)).await?;
     let planned = plan(node, &work).await?;
-    let denied = denial(node, &work.rules, &work.disclosure())
+    let passed = |limit: Option<Epsilon>| limit.filter(|&limit| work.epsilon() > Some(limit));
+    let short =
+        passed(planned.most)
+            .map(|most| format!("the peer's max_epsilon is {most}"))
+            .or(passed(planned.left)
+                .map(|left| format!("{left} is left of the peer's epsilon_budget")));
+    let denied = refusal(node, &work)
+        .await?
+        .or(short)
         .map(|reason| format!("it would be rejected: {reason}"));
     let unheard = "the peer did not give its terms, so its policy and its limits are left out";
     let mut explanation = v1::Explanation {
@@ -85,6 +103,8 @@ pub async fn explain(
         opens: work.opens(),
         groups: if let Task::Stat(query, _) = &*work.task { query.groups() as u32 } else { 1 },
         rows: work.datasets[0].rows(),
+        margins: work.margins()?,
+        epsilon_left: work.epsilon().and(planned.left).map(Epsilon::to_f64),
     };
     explanation.notices.extend(saving(node, work, &planned).await);
     Ok(explanation)
@@ -134,7 +154,7 @@ pub async fn submit(node: &Node, caller: &Caller, mut request: Request) -> Resul
         traceparent: telemetry::traceparent(),
     };
     // Asking is this organisation's consent, unless its own policy denies the job outright.
-    let (state, reason) = match denial(node, &work.rules, &work.disclosure()) {
+    let (state, reason) = match refusal(node, &work).await? {
         Some(reason) => (State::Ended(Ending::Rejected), reason),
         None => (State::Queued, String::new()),
     };

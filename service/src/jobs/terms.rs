@@ -1,11 +1,11 @@
 //! What each organisation requires of a job, and holding a job's estimate against that.
 
-use safestats_engine::{Estimate, Rules};
+use safestats_engine::{Epsilon, Estimate, Rules};
 use safestats_proto::peer::v1::{GetTermsRequest, Terms};
 use tonic::Status;
 
-use super::work::Work;
-use crate::{node::Node, notices::BRIEFLY, policy};
+use super::{budget, work::Work};
+use crate::{node::Node, notices::BRIEFLY, policy::Binding};
 
 pub(super) fn own_terms(node: &Node, rules: &Rules) -> Terms {
     Terms {
@@ -13,6 +13,8 @@ pub(super) fn own_terms(node: &Node, rules: &Rules) -> Terms {
         reads_own_rows: rules.read_own_rows,
         max_job_seconds: node.config.max_job_seconds,
         max_memory_mib: node.memory.limit_mib,
+        epsilon_left: None,
+        max_epsilon: rules.max_epsilon.map(Epsilon::millionths),
     }
 }
 
@@ -21,7 +23,9 @@ pub async fn terms_for_peer(node: &Node, request: GetTermsRequest) -> Result<Ter
     for id in request.dataset_ids.iter().take(2) {
         datasets.push(node.store.existing_dataset(id).await?);
     }
-    Ok(own_terms(node, &policy::in_force(node, datasets).await?))
+    let binding = Binding::of(node, datasets).await?;
+    let epsilon_left = budget::left(node, &binding).await?.map(Epsilon::millionths);
+    Ok(Terms { epsilon_left, ..own_terms(node, &binding.rules(node)) })
 }
 
 /// The peer's terms, if it gives them soon.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use safestats_engine::{
-    Disclosure, Estimate, Join, Lineage, Link, Query, QueryError, Rules, Schema, Situation,
+    Disclosure, Epsilon, Estimate, Join, Lineage, Link, NoisePlan, Query, QueryError, Rules,
+    Schema, Situation,
 };
 use safestats_proto::{
     peer::v1::{Offer, offer::Request},
@@ -14,7 +15,7 @@ use tonic::Status;
 use crate::{
     datasets::{self, Pinned},
     node::Node,
-    policy,
+    policy::{self, Binding},
     store::UploadOrigin,
     wire,
 };
@@ -36,6 +37,8 @@ pub(super) struct Work {
     pub task: Arc<Task>,
     /// The dataset, or a join's left and right.
     pub datasets: Vec<Pinned>,
+    /// The rules of each dataset, and those that satisfy them all.
+    pub binding: Binding,
     pub rules: Rules,
     pub asked_here: bool,
     /// For a joined dataset, the fewest rows of the organisation that did not ask in a source with any.
@@ -59,10 +62,12 @@ impl Task {
             Request::Stat(stat) if v1::Protocol::try_from(stat.protocol).is_err() => {
                 Err(Status::invalid_argument("protocol is not a known choice"))
             }
-            Request::Stat(stat) => Ok(Self::Stat(
-                Query::of(&schemas[0], wire::question_from_proto(&stat)).map_err(unfit)?,
-                stat,
-            )),
+            Request::Stat(stat) => {
+                let mut question = wire::question_from_proto(&stat);
+                question.epsilon = policy::epsilon("epsilon", stat.epsilon)
+                    .map_err(|error| Status::invalid_argument(error.to_string()))?;
+                Ok(Self::Stat(Query::of(&schemas[0], question).map_err(unfit)?, stat))
+            }
             Request::Join(join) => {
                 datasets::check_name(&join.name)?;
                 if v1::Keep::try_from(join.keep).is_err()
@@ -118,9 +123,14 @@ impl Work {
         datasets: Vec<Pinned>,
         asked_here: bool,
     ) -> Result<Self, Status> {
-        let rules =
-            policy::in_force(node, datasets.iter().map(|pinned| pinned.dataset.clone()).collect())
+        let binding =
+            Binding::of(node, datasets.iter().map(|pinned| pinned.dataset.clone()).collect())
                 .await?;
+        if binding.repeats && matches!(request, Request::Stat(stat) if stat.epsilon.is_some()) {
+            return Err(Status::invalid_argument(
+                "noise does not serve a join in which one dataset takes part twice",
+            ));
+        }
         let (request, schemas) =
             (request.clone(), Vec::from_iter(datasets.iter().map(|pinned| pinned.schema.clone())));
         let task = node.think(move || Task::new(request, &schemas)).await?.into();
@@ -138,7 +148,14 @@ impl Work {
         }
         let other_source_rows =
             counts.into_iter().filter(|&rows: &u64| rows > 0).min().unwrap_or(0);
-        Ok(Self { task, datasets, rules, asked_here, other_source_rows })
+        Ok(Self {
+            task,
+            datasets,
+            rules: binding.rules(node),
+            binding,
+            asked_here,
+            other_source_rows,
+        })
     }
 
     /// Whether this organisation may read its own rows, and whether the peer may. The request must
@@ -215,6 +232,37 @@ impl Work {
         }
     }
 
+    /// Whether the peer receives results from this side.
+    pub fn reaches_peer(&self) -> bool {
+        matches!(&*self.task, Task::Stat(_, request) if request.share_result || !self.asked_here)
+    }
+
+    pub fn epsilon(&self) -> Option<Epsilon> {
+        if let Task::Stat(query, _) = &*self.task { query.epsilon() } else { None }
+    }
+
+    /// The noise that the job needs, if it has an epsilon.
+    pub fn noise_plan(&self) -> Result<Option<NoisePlan>, Status> {
+        let Task::Stat(query, _) = &*self.task else { return Ok(None) };
+        query.noise_plan(&self.situations(Link::LOOPBACK, PeerRules::default())[0]).map_err(unfit)
+    }
+
+    /// The margin of each formula, if the job has an epsilon.
+    pub fn margins(&self) -> Result<Vec<v1::Margin>, Status> {
+        let (Task::Stat(query, request), Some(_)) = (&*self.task, self.epsilon()) else {
+            return Ok(Vec::new());
+        };
+        let situation = &self.situations(Link::LOOPBACK, PeerRules::default())[0];
+        let margins = query.margins(situation, request.share_result).map_err(unfit)?;
+        Ok(request
+            .formulas
+            .iter()
+            .cloned()
+            .zip(margins)
+            .map(|(formula, margin)| v1::Margin { formula, margin })
+            .collect())
+    }
+
     /// Exactly what the job opens and to whom, as told at this side.
     pub fn opens(&self) -> Vec<String> {
         match &*self.task {
@@ -276,10 +324,14 @@ impl Work {
                     (clause("where", &request.filter), clause("by", &request.group_by.join(", ")));
                 let definitions = clause("let", &request.definitions.join("; "));
                 let shared = if request.share_result { ", shared" } else { "" };
+                let noise = self
+                    .epsilon()
+                    .map(|epsilon| format!(", with epsilon {epsilon}"))
+                    .unwrap_or_default();
                 let sources =
                     clause("joined from", &self.datasets[0].dataset.source_names().join(" and "));
                 format!(
-                    "on {}{sources}{shared}{definitions}{filter}{groups}: {}",
+                    "on {}{sources}{shared}{noise}{definitions}{filter}{groups}: {}",
                     request.dataset,
                     request.formulas.join("; ")
                 )

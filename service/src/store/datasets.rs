@@ -18,7 +18,7 @@ use super::{
     withdrawals,
 };
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct DatasetRow {
     pub id: String,
     pub name: String,

@@ -12,6 +12,7 @@ mod connection;
 mod datasets;
 mod jobs;
 mod leases;
+mod ledgers;
 mod names;
 mod outbox;
 mod purge;
@@ -37,6 +38,7 @@ pub use self::{
     datasets::{DatasetRow, NewDataset},
     jobs::{JobRow, NewJob},
     leases::{Finish, Lease},
+    ledgers::{Charge, LedgerRow},
     states::{Change, Ending, State},
     uploads::{Commit, Committed, Receipt, Staged, UploadOrigin, UploadRow, fits},
     url::own_authorities,
@@ -59,6 +61,10 @@ const MIGRATIONS: &[[&str; 2]] = &[
     [
         include_str!("../../migrations/postgres/0004_joins.sql"),
         include_str!("../../migrations/sqlite/0004_joins.sql"),
+    ],
+    [
+        include_str!("../../migrations/postgres/0005_ledgers.sql"),
+        include_str!("../../migrations/sqlite/0005_ledgers.sql"),
     ],
 ];
 

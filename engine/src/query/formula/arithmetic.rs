@@ -32,11 +32,17 @@ const FUNCTIONS: [(&str, &str); 10] = [
 ];
 
 /// What other tools' functions are here.
-const MEANINGS: [(&[&str], &str); 5] = [
+const MEANINGS: [(&[&str], &str); 8] = [
     (&["LOG", "LOG10"], "LN is the natural logarithm; divide by LN(10) for base 10"),
     (&["POWER", "POW"], "write x^2"),
+    (&["IS.NA", "ISNA", "ISNULL", "MISSING"], "ISBLANK(x) finds missing values"),
+    (&["TODAY", "NOW"], "write the date, as in 2024-01-31"),
+    (&["NA"], "IF(condition, x) is missing where the condition is false"),
     (&["FLOOR", "TRUNC", "ROUNDDOWN"], "INT rounds down"),
-    (&["DAYS", "DATEDIFF"], "a date minus a date is days, and DATEDIF counts years and months"),
+    (
+        &["DAYS", "DATEDIFF", "YEARFRAC"],
+        "a date minus a date is days, and DATEDIF counts years and months",
+    ),
     (&["IFELSE", "IFS", "CASE"], "write IF(condition, value, value)"),
 ];
 
@@ -262,6 +268,11 @@ fn function(
     }
 }
 
+/// Whether a function of this name works on each row.
+pub(crate) fn is_row_function(name: &str) -> bool {
+    FUNCTIONS.iter().any(|(known, _)| *known == name)
+}
+
 fn unknown(call: &Expression, name: &str) -> Fault {
     if let Some((_, usage)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {
         return call.misused(usage);
@@ -273,7 +284,12 @@ fn unknown(call: &Expression, name: &str) -> Fault {
         None if crate::query::function_name(name).is_ok() => fault.hint(
             "a statistic cannot stand inside another; ask for it first, and write its value here",
         ),
-        None => fault.suggest(nearest(name, names).filter(|meant| *meant != name)),
+        None => {
+            let served = FUNCTIONS.map(|(name, _)| name).join(", ");
+            fault
+                .hint(format!("an expression can use {served}"))
+                .suggest(nearest(name, names).filter(|meant| *meant != name))
+        }
     }
 }
 

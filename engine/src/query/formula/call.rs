@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     limits,
-    table::{Bins, Condition, Decimal, Domain, Filter, Operand},
+    table::{Bins, Condition, Decimal, Domain, Filter, Operand, Term},
 };
 
 /// A call whose syntax is sound, and whose arguments are consumed from left to right.
@@ -113,6 +113,15 @@ impl<'a> Call<'a> {
             .map_err(|fault| fault.within(self.text))
     }
 
+    /// A column of a term's steps without their lowest bits.
+    pub fn coarse(&self, term: &Term, shift: u32) -> Result<Term, FormulaError> {
+        let (sheet, at) = (self.sheet, self.name_at);
+        let real = sheet.build(at, |program| Ok(program.coarse(term, shift)));
+        let column =
+            real.and_then(|real| sheet.column(&arithmetic::Quantity::new(real, Kind::Number), at));
+        column.map(|column| sheet.term(column)).map_err(|fault| fault.within(self.text))
+    }
+
     /// A condition as 1 or 0, or a number column. Also the condition, if it is written as one.
     pub fn outcome(&mut self) -> Result<(Operand, Option<Filter>), FormulaError> {
         let sheet = self.sheet;
@@ -174,7 +183,11 @@ impl<'a> Call<'a> {
     /// A truth value, or a number, which is true unless it is 0.
     pub fn flag(&mut self) -> Result<bool, FormulaError> {
         let expected = "TRUE or FALSE";
-        self.consume(expected, |argument| Constant::bind(argument, expected)?.flag())
+        let several =
+            |fault: Fault| fault.hint("several predictors go together, as in HSTACK(age, sex)");
+        self.consume(expected, |argument| {
+            Constant::bind(argument, expected).map_err(several)?.flag()
+        })
     }
 
     /// Any constant, for [`Self::step_of`] once its column is known.
@@ -196,7 +209,7 @@ impl<'a> Call<'a> {
     }
 
     /// Refuses arguments that are left over.
-    pub fn finish(self) -> Result<(), FormulaError> {
+    pub fn finish(&self) -> Result<(), FormulaError> {
         match self.arguments.front() {
             Some(surplus) => Err(surplus
                 .fault(format!("too many arguments for {}", self.name))

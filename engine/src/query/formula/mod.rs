@@ -22,6 +22,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use arithmetic::is_row_function;
 pub(crate) use call::Call;
 pub(crate) use constant::Constant;
 pub use error::FormulaError;

@@ -300,9 +300,24 @@ impl Parser {
     /// The fault of the next token, with a hint where it betrays a habit from elsewhere.
     fn unexpected(&self, expected: &str) -> Fault {
         let fault = Fault::new(self.at(), format!("expected {expected}"));
-        let follows_word =
-            self.next > 0 && matches!(self.tokens.get(self.next - 1), Some((_, Token::Word(_))));
+        let before = self
+            .next
+            .checked_sub(1)
+            .and_then(|place| self.tokens.get(place))
+            .map(|(_, token)| token);
+        let follows_word = matches!(before, Some(Token::Word(_)));
+        let follows_comma_or_text = match before {
+            Some(Token::Text(text)) => text.ends_with(['<', '>', '=']),
+            before => before == Some(&Token::Symbol(',')),
+        };
         match self.peek(0) {
+            Token::Symbol('~') => fault.hint("a model is written LINEST(y, HSTACK(x1, x2))"),
+            Token::Symbol('&') | Token::Relation(_) if follows_comma_or_text => {
+                fault.hint("a criterion is one text, as in COUNTIF(age, \">80\")")
+            }
+            Token::Symbol(',') if self.depth == 0 => {
+                fault.hint("give each group term or formula apart")
+            }
             Token::Symbol('&' | '|' | '!') => fault.hint("conditions take AND, OR and NOT"),
             Token::Symbol('\'' | '`' | '\u{2018}' | '\u{201c}' | '\u{201d}' | '\u{201e}') => {
                 fault.hint("text goes in straight double quotes, and a column's name in [...]")

@@ -88,6 +88,9 @@ impl<'a> Sheet<'a> {
             let names = self.schema.columns().iter().map(|column| column.name.as_str());
             let meant = nearest(name, names.chain(defined));
             let fault = Fault::new(at, format!("unknown column {}", quoted(name)));
+            if ["na", "null", "nan", "."].contains(&fold(name).as_str()) {
+                return Err(fault.hint("ISBLANK(x) finds missing values"));
+            }
             return Err(match meant.filter(|meant| fold(meant).starts_with(&(fold(name) + "-"))) {
                 Some(meant) => {
                     fault.hint(format!("a name with a dash needs brackets, as in [{meant}]"))

@@ -219,7 +219,16 @@ impl Join {
             })
         };
         let rows_per_key = if self.is_on_key() { self.options.max_rows_per_key } else { Some(1) };
-        Lineage { tables: tables(0).chain(tables(1)).collect(), rows_per_key }
+        // A row that is replaced changes what the rows of its old key hold, and those of its new one.
+        let per_row = if self.is_on_key() {
+            rows_per_key.and_then(|rows| rows.checked_mul(2))
+        } else {
+            Some(1)
+        };
+        let reach = per_row
+            .zip(sides[0].reach().zip(sides[1].reach()))
+            .and_then(|(rows, (left, right))| rows.checked_mul(left.max(right)));
+        Lineage { tables: tables(0).chain(tables(1)).collect(), rows_per_key, reach }
     }
 
     fn is_on_key(&self) -> bool {

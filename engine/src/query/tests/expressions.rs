@@ -253,7 +253,7 @@ fn expressions_select_and_group_and_text_makes_categories() {
 #[test]
 fn definitions_cost_no_more_than_their_text() {
     let query = |definitions: Vec<String>, formula: &str| {
-        Query::of(&wards().schema, Question { request: request(&[formula]), definitions })
+        Query::of(&wards().schema, Question { definitions, ..request(&[formula]).into() })
             .map(drop)
             .map_err(|e| e.to_string())
     };

@@ -8,7 +8,7 @@ use super::*;
 use crate::testing::{SIZES, cases, sample};
 
 /// A key and a value. Key 0 is empty.
-type Rows = Vec<(u64, u64)>;
+pub(super) type Rows = Vec<(u64, u64)>;
 /// The left and the right value of a row of a join.
 type Pair = [Option<u64>; 2];
 
@@ -17,7 +17,7 @@ const UPLOADERS: [&[(usize, usize)]; 4] =
     [&[(0, 10)], &[(1, 10)], &[(0, 4), (1, 6)], &[(1, 3), (0, 4), (1, 3)]];
 
 /// The key is also spelt in two columns, of which an empty one lacks only the first.
-fn side(rows: &Rows, uploaders: &[(usize, usize)]) -> Dataset {
+pub(super) fn side(rows: &Rows, uploaders: &[(usize, usize)]) -> Dataset {
     let key =
         |name: &str| ColumnSpec { name: name.into(), kind: "key".into(), ..Default::default() };
     let keys = |part: fn(u64) -> Option<u64>| {
@@ -45,7 +45,7 @@ fn side(rows: &Rows, uploaders: &[(usize, usize)]) -> Dataset {
     dataset
 }
 
-fn on(keys: &[&str]) -> JoinOptions {
+pub(super) fn on(keys: &[&str]) -> JoinOptions {
     JoinOptions { on: keys.iter().map(|&key| key.into()).collect(), ..JoinOptions::default() }
 }
 
@@ -106,12 +106,21 @@ fn run(
     ))
 }
 
-fn join(sides: [&Dataset; 2], options: JoinOptions, reads: bool) -> Result<Dataset, Error> {
+pub(super) fn join(
+    sides: [&Dataset; 2],
+    options: JoinOptions,
+    reads: bool,
+) -> Result<Dataset, Error> {
     Ok(run(&Join::with_options(&sides[0].schema, &sides[1].schema, options)?, sides, reads)?.0)
 }
 
 /// Party zero's left rows with party one's right rows.
-fn across(left: &Rows, right: &Rows, options: JoinOptions, reads: bool) -> Result<Dataset, Error> {
+pub(super) fn across(
+    left: &Rows,
+    right: &Rows,
+    options: JoinOptions,
+    reads: bool,
+) -> Result<Dataset, Error> {
     join([&side(left, UPLOADERS[0]), &side(right, UPLOADERS[1])], options, reads)
 }
 

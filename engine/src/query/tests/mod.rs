@@ -7,6 +7,7 @@ mod expressions;
 mod functions;
 mod joins;
 mod models;
+mod noise;
 mod own_rows;
 mod plain;
 mod plain_models;
@@ -122,13 +123,24 @@ impl Dataset {
     }
 
     fn run(&self, request: &Request, terms: &Terms) -> [View; 2] {
-        let query = Query::new(&self.schema, request.clone()).unwrap();
-        let estimate = self.estimate(&query, terms);
+        self.run_query(&Query::new(&self.schema, request.clone()).unwrap(), terms, [None; 2])
+    }
+
+    fn run_query(&self, query: &Query, terms: &Terms, noise: [Option<&Noise>; 2]) -> [View; 2] {
+        let estimate = self.estimate(query, terms);
         on_channels(|party, pipe| {
             let session = session(pipe, party, self.link);
             pipe.take_sent();
-            let report =
-                query.run_as(&estimate, session, pipe, &mut self.table(party), terms).unwrap();
+            let report = query
+                .run_with(
+                    &estimate,
+                    noise[party as usize],
+                    session,
+                    pipe,
+                    &mut self.table(party),
+                    terms,
+                )
+                .unwrap();
             View {
                 answers: report.output,
                 opened: OPENED.take(),

@@ -47,8 +47,8 @@ struct Weighed {
 impl Rows<'_> {
     /// Fractional bits of a weight. The lightest must still count when all are added.
     fn fraction(&self, point: &Point) -> usize {
-        let count_bits = bits_for(self.x.rows());
-        point.precision + if point.is_last { count_bits + 8 } else { count_bits.max(8) - 4 }
+        let count_bits = bits_for(self.x.rows()).max(12);
+        point.precision + if point.is_last { count_bits + 6 } else { count_bits - 2 }
     }
 
     fn deviance_ring(&self) -> usize {

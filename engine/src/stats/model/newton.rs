@@ -29,7 +29,7 @@ use crate::{
 
 /// Bits to which the weights are right: in the early steps, in those that follow, and in the last.
 const ROUGH: usize = 10;
-const FINER: [usize; 2] = [18, 34];
+const FINER: [usize; 2] = [22, 38];
 const FINEST: usize = 42;
 const SETTLED: usize = 26;
 /// Bits before the point of a linear predictor in an early step. One that is larger wraps, which

@@ -136,6 +136,13 @@ impl Program {
         self.multiple(above, ten_to(-(decimals as i32)), known)
     }
 
+    /// A term's steps without their lowest bits.
+    pub fn coarse(&mut self, term: &Term, shift: u32) -> Real {
+        let (steps, known) = (self.steps_of(term), self.present(term.column));
+        let above = self.divided(steps, power_of_two(shift as usize));
+        self.whole(above, known)
+    }
+
     /// Whether a condition is true or false.
     fn decided(&mut self, filter: &Filter) -> Id {
         let mut simple: &Condition = filter;

@@ -190,6 +190,8 @@ fn explaining_and_wrong_amounts_cost_nothing() {
     pair.policy(B, "t", "epsilon_budget = 2.5\nmax_epsilon = 1");
     let explained = pair.cli(A, &["stat", "t", "COUNT(x)", "--epsilon", "1", "--explain"]).unwrap();
     assert!(explained.contains("COUNT(x): ± 3\n") && explained.contains("2.5 left"), "{explained}");
+    let over = pair.json(A, &["stat", "t", "COUNT(x)", "--epsilon", "2", "--explain"]);
+    assert_eq!(over["notices"][0], "it would be rejected: the peer's max_epsilon is 1");
     for wrong in ["0", "-1", "-inf", "NaN", "1e-7", "1e10", "1.5"] {
         assert_refused(count(&pair, "t", wrong), &["exit status: 1", "epsilon"]);
     }

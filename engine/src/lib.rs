@@ -51,8 +51,8 @@ pub use link::{Channel, Duplex, Link, Party, Traffic};
 pub use noise::{BadEpsilon, Epsilon, Noise, NoisePlan};
 pub use query::{
     Answer, Disclosure, Estimate, FormulaError, Functions, Join, JoinOptions, Matching, Query,
-    QueryError, Question, Report, Request, Rules, Situation, Terms, UnknownFunction, Verdict,
-    function_name,
+    QueryError, Question, Report, Request, Rules, Signature, Situation, Terms, UnknownFunction,
+    Verdict, function_name, signatures,
 };
 pub use table::{
     Categories, Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, KeyFault, KeyRule,

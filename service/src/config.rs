@@ -61,6 +61,10 @@ pub struct Config {
     pub max_job_seconds: u32,
     pub max_memory_mib: u32,
 
+    pub webhook_url: String,
+    pub webhook_url_file: PathBuf,
+    pub console_url: String,
+
     pub log: String,
     pub log_format: LogFormat,
 }
@@ -112,6 +116,9 @@ impl Default for Config {
             max_stored_mib: 100 * 1024,
             max_job_seconds: 24 * 3600,
             max_memory_mib: 0,
+            webhook_url: String::new(),
+            webhook_url_file: PathBuf::new(),
+            console_url: String::new(),
             log: "info".into(),
             log_format: LogFormat::Json,
         }
@@ -145,6 +152,7 @@ impl Config {
     fn resolve(&mut self, folder: &Path) -> Result<()> {
         let paths = [
             &mut self.database_url_file,
+            &mut self.webhook_url_file,
             &mut self.secret_file,
             &mut self.admin_token_file,
             &mut self.tls_certificate,
@@ -159,6 +167,9 @@ impl Config {
             .for_each(|path| *path = folder.join(&*path));
         if is_given(&self.database_url_file) {
             self.database_url = read_secret(&self.database_url_file)?;
+        }
+        if is_given(&self.webhook_url_file) {
+            self.webhook_url = read_secret(&self.webhook_url_file)?;
         }
         if let Some(file) = self.database_url.strip_prefix("sqlite:") {
             let file = file.split('?').next().unwrap_or_default();

@@ -11,7 +11,7 @@ use tokio::sync::Notify;
 use tonic::Status;
 
 use crate::{
-    jobs,
+    alerts, jobs,
     node::Node,
     notices,
     store::{Change, now_ms},
@@ -30,6 +30,7 @@ pub async fn run(node: Arc<Node>) {
             repeat("deliver notices", SECOND, &node.notice_posted, || notices::deliver(node)),
             repeat("clear abandoned work", SECOND, never, || clear_abandoned(node)),
             repeat("offer waiting jobs", SECOND, never, || jobs::offer_again(node)),
+            repeat("alert stewards", SECOND, never, || alerts::raise(node)),
             repeat("purge discarded shares", SECOND, &node.discarded, || purge(
                 node,
                 CHORE_DEADLINE / 2
@@ -104,12 +105,14 @@ async fn expire_jobs(node: &Node) -> Result<(), Status> {
 }
 
 async fn watch_peer(node: &Node) -> Result<(), Status> {
-    let fault = node
-        .peer
-        .call(|mut peer| async move { peer.ping(PingRequest {}).await })
-        .await
-        .err()
-        .map(|status| status.message().to_owned());
+    let ping = || node.peer.call(|mut peer| async move { peer.ping(PingRequest {}).await });
+    let (began, mut answer) = (Instant::now(), ping().await);
+    // Two services that start together each find the other's port closed for a moment.
+    if answer.is_err() && began.elapsed() < SECOND {
+        tokio::time::sleep(SECOND / 2).await;
+        answer = ping().await;
+    }
+    let fault = answer.err().map(|status| status.message().to_owned());
     node.metrics.peer_up.set(fault.is_none().into());
     let before = std::mem::replace(
         &mut *node.peer_fault.lock().unwrap_or_else(PoisonError::into_inner),

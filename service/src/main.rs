@@ -1,9 +1,14 @@
 //! `safestats`: one organisation's service, and the command line that talks to it.
 
+mod alerts;
 mod api;
+mod bench;
+mod clear;
 mod cli;
 mod config;
 mod datasets;
+mod demo;
+mod figures;
 mod ingest;
 mod janitor;
 mod jobs;
@@ -17,6 +22,7 @@ mod secret;
 mod server;
 mod setup;
 mod store;
+mod summary;
 mod telemetry;
 mod trust;
 mod wire;

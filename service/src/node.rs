@@ -9,6 +9,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::Status;
 
 use crate::{
+    alerts::Webhook,
     config::{Config, read_secret},
     jobs::{Judged, Memory},
     peer::{Failure, Identity, Peer, RoundTrip},
@@ -33,6 +34,7 @@ pub struct Node {
     pub default_rules: Rules,
     pub memory: Memory,
     pub judged: Judged,
+    pub webhook: Option<Webhook>,
     /// Turns to read a schema or to plan a job.
     thinking_turns: Arc<Semaphore>,
 
@@ -51,7 +53,7 @@ pub struct Node {
     pub upload_turns: Semaphore,
     /// Bytes that stored jobs took when last counted.
     pub job_bytes: AtomicU64,
-    /// What was last logged about the peer, so that a lasting fault is logged once.
+    /// Why the peer did not answer when last asked.
     pub peer_fault: Mutex<Option<String>>,
 
     /// No new work starts.
@@ -88,6 +90,7 @@ impl Node {
             default_rules: policy::defaults(&config)?,
             memory: Memory::new(config.max_memory_mib, config.party()),
             judged: Judged::default(),
+            webhook: Webhook::new(&config)?,
             thinking_turns: Arc::new(Semaphore::new(THINKERS)),
             job_queued: Notify::new(),
             job_changed: Notify::new(),

@@ -221,6 +221,18 @@ pub fn clipped(text: &str, chars: usize) -> String {
     text.chars().take(chars).chain(text.chars().nth(chars).map(|_| '…')).collect()
 }
 
+/// A role in words.
+pub fn role_name(role: v1::Role) -> String {
+    role.as_str_name().trim_start_matches("ROLE_").to_lowercase()
+}
+
+/// The milliseconds of a time that a client gave. None is the start of 1970.
+pub fn milliseconds(time: Option<prost_types::Timestamp>) -> i64 {
+    time.map_or(0, |time| {
+        time.seconds.saturating_mul(1000).saturating_add((time.nanos / 1_000_000).into())
+    })
+}
+
 /// A job's state in words.
 pub fn state_name(state: v1::JobState) -> String {
     state.as_str_name().trim_start_matches("JOB_STATE_").replace('_', " ").to_lowercase()

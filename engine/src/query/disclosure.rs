@@ -169,6 +169,14 @@ impl Query {
         by_source
     }
 
+    /// Whether a stored column is finer than a set of codes.
+    pub(super) fn has_individual_values(&self, column: usize) -> bool {
+        match &self.schema.columns()[column].domain {
+            Domain::Number { span, .. } | Domain::Date { span, .. } => *span >= PLACES as u64,
+            Domain::Category(_) | Domain::Key => false,
+        }
+    }
+
     /// The first column for which `rule` finds a listing, and that, in words.
     fn listed(&self, rule: impl Fn(&Exposure) -> Option<String>) -> Option<String> {
         // Noise hides each value, however finely a job cuts a column.
@@ -202,11 +210,7 @@ impl Query {
                 exposure.filtered_formulas += 1;
             }
         }
-        let has_individual_values = |column: usize| match &self.schema.columns()[column].domain {
-            Domain::Number { span, .. } | Domain::Date { span, .. } => *span >= PLACES as u64,
-            Domain::Category(_) | Domain::Key => false,
-        };
-        columns.retain(|&column, _| has_individual_values(column));
+        columns.retain(|&column, _| self.has_individual_values(column));
         let (column, cause) =
             columns.iter().find_map(|(&column, exposure)| Some((column, rule(exposure)?)))?;
         Some(format!(

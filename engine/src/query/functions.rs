@@ -11,69 +11,94 @@ use crate::{
 
 type Bound = Result<Box<dyn Statistic>, FormulaError>;
 
-/// The first name is the current one.
-type Function = (&'static [&'static str], fn(&mut Arguments) -> Bound);
+/// Its names, the current one first; its arguments and its result, in words; and how it is bound.
+type Function = (&'static [&'static str], &'static str, &'static str, fn(&mut Arguments) -> Bound);
 
+#[rustfmt::skip]
 const FUNCTIONS: &[Function] = &[
-    (&["COUNT"], |a| boxed(Count(a.operand(Accept::Any)?))),
-    (&["COUNTIF"], |a| count_if(a, false)),
-    (&["COUNTIFS"], |a| count_if(a, true)),
-    (&["COUNTBLANK"], count_blank),
-    (&["FREQUENCY"], frequency),
-    (&["RANK.EQ", "RANK"], |a| rank(a, false)),
-    (&["RANK.AVG"], |a| rank(a, true)),
-    (&["MIN"], |a| nth(a, |_| Ok(Some(Position::Extreme(Extreme::Min))))),
-    (&["MAX"], |a| nth(a, |_| Ok(Some(Position::Extreme(Extreme::Max))))),
-    (&["SMALL"], |a| nth(a, |call| Ok(place(call.number()?, Decimal::floor).map(Position::Small)))),
-    (&["LARGE"], |a| nth(a, |call| Ok(place(call.number()?, Decimal::ceil).map(Position::Large)))),
-    (&["MEDIAN"], |a| percentile(a, false, |_| Ok(Decimal::new(5, 1)))),
-    (&["PERCENTILE.INC", "PERCENTILE"], |a| percentile(a, false, |call| call.number())),
-    (&["PERCENTILE.EXC"], |a| percentile(a, true, |call| call.number())),
-    (&["QUARTILE.INC", "QUARTILE"], |a| percentile(a, false, quarters)),
-    (&["QUARTILE.EXC"], |a| percentile(a, true, quarters)),
-    (&["MODE.SNGL", "MODE"], |a| boxed(Mode(a.operand(Accept::Any)?))),
-    (&["MODE.MAJORITY"], |a| boxed(Majority(a.operand(Accept::Any)?))),
-    (&["SORT"], |a| boxed(Sort(a.operand(Accept::Any)?))),
-    (&["SUM"], |a| moment(a, Sum)),
-    (&["AVERAGE"], |a| moment(a, Average)),
-    (&["SUMIF"], |a| moment_if(a, Sum)),
-    (&["SUMIFS"], |a| moment_ifs(a, Sum)),
-    (&["AVERAGEIF"], |a| moment_if(a, Average)),
-    (&["AVERAGEIFS"], |a| moment_ifs(a, Average)),
-    (&["SUMPRODUCT"], |a| boxed(Moment { x: a.call.product().map(|x| a.noted(x))?, kind: Sum })),
-    (&["GEOMEAN"], |a| moment(a, GeometricMean)),
-    (&["VAR.S", "VAR"], |a| moment(a, Variance { of_sample: true, root: false })),
-    (&["VAR.P", "VARP"], |a| moment(a, Variance { of_sample: false, root: false })),
-    (&["STDEV.S", "STDEV"], |a| moment(a, Variance { of_sample: true, root: true })),
-    (&["STDEV.P", "STDEVP"], |a| moment(a, Variance { of_sample: false, root: true })),
-    (&["SKEW"], |a| moment(a, Skew)),
-    (&["KURT"], |a| moment(a, Kurtosis)),
-    (&["PEARSON"], |a| paired(a, Pearson)),
-    (&["CORREL"], |a| paired(a, Pearson)),
-    (&["RSQ"], |a| paired(a, RSquared)),
-    (&["COVARIANCE.S"], |a| paired(a, Covariance { of_sample: true })),
-    (&["COVARIANCE.P", "COVAR"], |a| paired(a, Covariance { of_sample: false })),
-    (&["SLOPE"], |a| paired(a, Slope)),
-    (&["INTERCEPT"], |a| paired(a, Intercept)),
-    (&["LINEST"], |a| regression(a, false)),
-    (&["LOGEST"], |a| regression(a, true)),
-    (&["LOGISTIC"], logistic),
-    (&["COX"], cox),
-    (&["SURVIVAL"], survival),
-    (&["SURVIVAL.MEDIAN"], |a| boxed(MedianSurvival(a.follow_up()?))),
-    (&["LOGRANK"], |a| {
-        boxed(LogRank { follow_up: a.follow_up()?, level: a.operand(Accept::Any)? })
-    }),
-    (&["T.TEST", "TTEST"], t_test),
-    (&["F.TEST", "FTEST"], |a| {
-        boxed(TwoSample::new(&a.numbers()?, &a.numbers()?, TwoSampleKind::Variances, 2))
-    }),
-    (&["CHISQ.TEST", "CHITEST"], |a| {
-        boxed(ChiSquare(a.operand(Accept::Any)?, a.operand(Accept::Any)?))
-    }),
-    (&["ANOVA"], |a| boxed(Anova { y: a.numbers()?, level: a.operand(Accept::Any)? })),
-    (&["SPEARMAN"], |a| boxed(Spearman(a.operand(Accept::Ordered)?, a.operand(Accept::Ordered)?))),
-    (&["MANNWHITNEY"], |a| boxed(MannWhitney(a.numbers()?, a.numbers()?))),
+    (&["COUNT"], "x", "the number of rows with a value", |a| boxed(Count(a.operand(Accept::Any)?))),
+    (&["COUNTIF"], "x, criterion", "the number of rows that meet the criterion",
+        |a| count_if(a, false)),
+    (&["COUNTIFS"], "x, criterion, ...", "the number of rows that meet the criteria",
+        |a| count_if(a, true)),
+    (&["COUNTBLANK"], "x", "the number of rows without a value", count_blank),
+    (&["FREQUENCY"], "x[, {edges}]", "a count for each value or bin", frequency),
+    (&["RANK.EQ", "RANK"], "value, x[, order]", "the rank of that value, or that no row has it",
+        |a| rank(a, false)),
+    (&["RANK.AVG"], "value, x[, order]", "the mean rank of that value, or that no row has it",
+        |a| rank(a, true)),
+    (&["MIN"], "x", "the smallest value, which is one row's",
+        |a| nth(a, |_| Ok(Some(Position::Extreme(Extreme::Min))))),
+    (&["MAX"], "x", "the largest value, which is one row's",
+        |a| nth(a, |_| Ok(Some(Position::Extreme(Extreme::Max))))),
+    (&["SMALL"], "x, k", "one row's value, counted from the smallest",
+        |a| nth(a, |call| Ok(place(call.number()?, Decimal::floor).map(Position::Small)))),
+    (&["LARGE"], "x, k", "one row's value, counted from the largest",
+        |a| nth(a, |call| Ok(place(call.number()?, Decimal::ceil).map(Position::Large)))),
+    (&["MEDIAN"], "x", "the median", |a| percentile(a, false, |_| Ok(Decimal::new(5, 1)))),
+    (&["PERCENTILE.INC", "PERCENTILE"], "x, p", "a percentile",
+        |a| percentile(a, false, |call| call.number())),
+    (&["PERCENTILE.EXC"], "x, p", "an exclusive percentile",
+        |a| percentile(a, true, |call| call.number())),
+    (&["QUARTILE.INC", "QUARTILE"], "x, q", "a quartile", |a| percentile(a, false, quarters)),
+    (&["QUARTILE.EXC"], "x, q", "an exclusive quartile", |a| percentile(a, true, quarters)),
+    (&["MODE.SNGL", "MODE"], "x", "the commonest value", |a| boxed(Mode(a.operand(Accept::Any)?))),
+    (&["MODE.MAJORITY"], "x", "the value of most rows, if there is one",
+        |a| boxed(Majority(a.operand(Accept::Any)?))),
+    (&["SORT"], "x", "every value, in order", |a| boxed(Sort(a.operand(Accept::Any)?))),
+    (&["SUM"], "x", "the total", |a| moment(a, Sum)),
+    (&["AVERAGE"], "x", "the mean", |a| moment(a, Average)),
+    (&["SUMIF"], "x, criterion[, y]", "the total of the rows that meet the criterion",
+        |a| moment_if(a, Sum)),
+    (&["SUMIFS"], "y, x, criterion, ...", "the total of the rows that meet the criteria",
+        |a| moment_ifs(a, Sum)),
+    (&["AVERAGEIF"], "x, criterion[, y]", "the mean of the rows that meet the criterion",
+        |a| moment_if(a, Average)),
+    (&["AVERAGEIFS"], "y, x, criterion, ...", "the mean of the rows that meet the criteria",
+        |a| moment_ifs(a, Average)),
+    (&["SUMPRODUCT"], "x, y, ...", "the total of the products",
+        |a| boxed(Moment { x: a.call.product().map(|x| a.noted(x))?, kind: Sum })),
+    (&["GEOMEAN"], "x", "the geometric mean", |a| moment(a, GeometricMean)),
+    (&["VAR.S", "VAR"], "x", "the sample's variance",
+        |a| moment(a, Variance { of_sample: true, root: false })),
+    (&["VAR.P", "VARP"], "x", "the population's variance",
+        |a| moment(a, Variance { of_sample: false, root: false })),
+    (&["STDEV.S", "STDEV"], "x", "the sample's standard deviation",
+        |a| moment(a, Variance { of_sample: true, root: true })),
+    (&["STDEV.P", "STDEVP"], "x", "the population's standard deviation",
+        |a| moment(a, Variance { of_sample: false, root: true })),
+    (&["SKEW"], "x", "the skewness", |a| moment(a, Skew)),
+    (&["KURT"], "x", "the excess kurtosis", |a| moment(a, Kurtosis)),
+    (&["PEARSON"], "y, x", "the correlation", |a| paired(a, Pearson)),
+    (&["CORREL"], "y, x", "the correlation", |a| paired(a, Pearson)),
+    (&["RSQ"], "y, x", "the square of the correlation", |a| paired(a, RSquared)),
+    (&["COVARIANCE.S"], "y, x", "the sample's covariance",
+        |a| paired(a, Covariance { of_sample: true })),
+    (&["COVARIANCE.P", "COVAR"], "y, x", "the population's covariance",
+        |a| paired(a, Covariance { of_sample: false })),
+    (&["SLOPE"], "y, x", "the slope of the least-squares line", |a| paired(a, Slope)),
+    (&["INTERCEPT"], "y, x", "the intercept of the least-squares line", |a| paired(a, Intercept)),
+    (&["LINEST"], "y, x[, const[, stats]]", "a linear model", |a| regression(a, false)),
+    (&["LOGEST"], "y, x[, const[, stats]]", "an exponential model", |a| regression(a, true)),
+    (&["LOGISTIC"], "y, x[, const[, stats]]", "a logistic model", logistic),
+    (&["COX"], "time, event, x[, stats]", "a proportional hazards model", cox),
+    (&["SURVIVAL"], "time, event, {times}[, stats]", "Kaplan–Meier survival at those times",
+        survival),
+    (&["SURVIVAL.MEDIAN"], "time, event", "the median survival time, which is one row's",
+        |a| boxed(MedianSurvival(a.follow_up()?))),
+    (&["LOGRANK"], "time, event, group", "the log-rank test",
+        |a| boxed(LogRank { follow_up: a.follow_up()?, level: a.operand(Accept::Any)? })),
+    (&["T.TEST", "TTEST"], "a, b, tails, type", "a test of equal means", t_test),
+    (&["F.TEST", "FTEST"], "a, b", "a test of equal variances",
+        |a| boxed(TwoSample::new(&a.numbers()?, &a.numbers()?, TwoSampleKind::Variances, 2))),
+    (&["CHISQ.TEST", "CHITEST"], "a, b", "a test of independence",
+        |a| boxed(ChiSquare(a.operand(Accept::Any)?, a.operand(Accept::Any)?))),
+    (&["ANOVA"], "y, group", "a test of equal means across groups",
+        |a| boxed(Anova { y: a.numbers()?, level: a.operand(Accept::Any)? })),
+    (&["SPEARMAN"], "y, x", "the correlation of the ranks",
+        |a| boxed(Spearman(a.operand(Accept::Ordered)?, a.operand(Accept::Ordered)?))),
+    (&["MANNWHITNEY"], "a, b", "a rank test of two samples",
+        |a| boxed(MannWhitney(a.numbers()?, a.numbers()?))),
 ];
 
 /// Functions that are another with a condition or an expression, as which policies judge them.
@@ -117,9 +142,9 @@ fn listed_under(table: &[(&'static str, &[&str])], name: &str) -> Option<&'stati
 fn find(name: &str) -> Result<&'static Function, Option<&'static str>> {
     let found = FUNCTIONS
         .iter()
-        .find(|(names, _)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
+        .find(|(names, ..)| names.iter().any(|known| known.eq_ignore_ascii_case(name)));
     let by_spelling =
-        || nearest(name, FUNCTIONS.iter().flat_map(|(names, _)| names.iter().copied()));
+        || nearest(name, FUNCTIONS.iter().flat_map(|(names, ..)| names.iter().copied()));
     found.ok_or_else(|| listed_under(&MEANINGS, &name.replace(['.', '_'], "")).or_else(by_spelling))
 }
 
@@ -131,12 +156,33 @@ pub(super) fn judged_as(name: &'static str) -> &'static str {
 /// The current name of a function, whatever the letter case or age of `name`. If there is none,
 /// the nearest name, if any is near.
 pub fn function_name(name: &str) -> Result<&'static str, Option<&'static str>> {
-    find(name).map(|(names, _)| names[0])
+    find(name).map(|(names, ..)| names[0])
+}
+
+/// What an editor can say of a function.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Signature {
+    pub name: &'static str,
+    /// Such as `x, k`. Square brackets mark what may be left out.
+    pub arguments: &'static str,
+    /// What it gives, in a few words.
+    pub meaning: &'static str,
+}
+
+/// Every statistic, under its current name.
+pub fn signatures() -> impl Iterator<Item = Signature> {
+    FUNCTIONS.iter().map(|&(names, arguments, meaning, _)| Signature {
+        name: names[0],
+        arguments,
+        meaning,
+    })
 }
 
 /// A formula, understood.
 pub(super) struct Formula {
     pub function: &'static str,
+    pub meaning: &'static str,
     pub statistic: Box<dyn Statistic>,
     /// The conditions among its arguments.
     pub filters: Vec<Filter>,
@@ -148,7 +194,7 @@ pub(super) struct Formula {
 
 /// `noisy_groups` is the number of groups, if the job asks for noise.
 pub(super) fn bind(call: Call, noisy_groups: Option<usize>) -> Result<Formula, FormulaError> {
-    let (names, bind) = find(call.name()).map_err(|nearest| {
+    let (names, _, meaning, bind) = find(call.name()).map_err(|nearest| {
         if is_row_function(call.name()) {
             return call.name_error(format!(
                 "{} is no statistic; put it inside one, as in AVERAGE(ROUND(x, 1))",
@@ -179,7 +225,7 @@ pub(super) fn bind(call: Call, noisy_groups: Option<usize>) -> Result<Formula, F
             .for_groups(groups, |term, shift| call.coarse(term, shift))
     };
     let noisy = noisy_groups.map(noisy).transpose()?;
-    Ok(Formula { function: judged_as(names[0]), statistic, filters, columns, noisy })
+    Ok(Formula { function: judged_as(names[0]), meaning, statistic, filters, columns, noisy })
 }
 
 struct Arguments<'a> {

@@ -8,13 +8,14 @@ mod join;
 mod noisy;
 mod rules;
 mod run;
+mod warnings;
 
 use std::{collections::HashMap, sync::Arc};
 
 pub use disclosure::Disclosure;
 pub use estimate::{Estimate, Situation};
 pub use formula::FormulaError;
-pub use functions::function_name;
+pub use functions::{Signature, function_name, signatures};
 pub use join::{Join, JoinOptions, Matching};
 pub use rules::{Functions, Rules, UnknownFunction, Verdict};
 pub use run::{Answer, Report, Terms};
@@ -113,10 +114,13 @@ impl Query {
             return unfit(format!("a job has at most {} definitions", limits::DEFINITIONS));
         }
         let mut sheet = Sheet::new(schema);
-        definitions.iter().try_for_each(|text| sheet.define(text))?;
+        for (at, text) in definitions.iter().enumerate() {
+            sheet.define(text).map_err(|error| error.in_part(format!("definitions[{at}]")))?;
+        }
         let mut groups: Vec<Term> = Vec::new();
-        for text in &request.group_by {
-            let term = formula::group_term(text, &sheet)?;
+        for (at, text) in request.group_by.iter().enumerate() {
+            let term = formula::group_term(text, &sheet)
+                .map_err(|error| error.in_part(format!("group_by[{at}]")))?;
             if groups.contains(&term) {
                 return unfit(format!("the job groups by {:?} twice", shortened(text)));
             }
@@ -135,13 +139,15 @@ impl Query {
             request.filter.trim().is_empty() && request.filter.len() <= limits::FORMULA_CHARS;
         let filter = (!is_blank)
             .then(|| formula::condition(&request.filter, &sheet).map(Filter::from))
-            .transpose()?;
+            .transpose()
+            .map_err(|error| error.in_part("filter".into()))?;
         let noisy_groups = epsilon.map(|_| groups.iter().map(Term::values).product());
-        let formulas = request
-            .formulas
-            .iter()
-            .map(|text| functions::bind(formula::Call::parse(text, &sheet)?, noisy_groups))
-            .collect::<Result<_, _>>()?;
+        let bind = |(at, text): (usize, &String)| {
+            formula::Call::parse(text, &sheet)
+                .and_then(|call| functions::bind(call, noisy_groups))
+                .map_err(|error| error.in_part(format!("formulas[{at}]")))
+        };
+        let formulas = request.formulas.iter().enumerate().map(bind).collect::<Result<_, _>>()?;
         let ((derived, has_expressions), schema) = (sheet.finish(), schema.clone());
         let derived = Arc::new(derived);
         let query = Self {
@@ -195,7 +201,9 @@ impl Query {
             let opens = formula
                 .noisy
                 .as_ref()
-                .map_or(formula.statistic.opens(), |noisy| noisy.release.opens());
+                .map(|noisy| noisy.release.opens())
+                .or(formula.statistic.opens())
+                .unwrap_or(formula.meaning);
             format!("{}: {opens}{each}", shortened(text))
         };
         self.request.formulas.iter().zip(&self.formulas).map(line).collect()

@@ -133,18 +133,35 @@ impl Rules {
         {
             return Verdict::Denied(format!("SORT, and this job amounts to it: {cause}"));
         }
-        let mut functions =
-            job.functions.iter().copied().chain(job.sorts_by_formulas.as_ref().map(|_| SORT));
+        if self.holds(job).is_empty() { Verdict::Allowed } else { Verdict::NeedsApproval }
+    }
+
+    /// Each rule that keeps a job of the peer's from running unasked, in words.
+    pub fn holds(&self, job: &Disclosure) -> Vec<String> {
         let unasked = if job.is_noisy { &self.for_noise() } else { self };
-        let allowed = functions.all(|name| unasked.allow.cover(name))
-            && (unasked.allow_conditions || !job.conditional)
-            && (unasked.allow_expressions || !job.has_expressions)
-            // The bit that such a join opens can be about one person, which `min_rows` forbids, and
- // no budget covers.
-            && !(job.compares_keys && (self.min_rows > 1 || self.epsilon_budget.is_some()))
-            // So can a later result on rows without a match, so allowing `JOIN` is not enough.
-            && (!job.shows_absence || self.min_rows <= 1 || self.allow.cover(EVERYTHING));
-        if allowed { Verdict::Allowed } else { Verdict::NeedsApproval }
+        let lacking = job.functions.iter().copied().filter(|name| !unasked.allow.cover(name));
+        let (lacking, mut holds) = (Vec::from_iter(lacking), Vec::new());
+        if !lacking.is_empty() {
+            holds.push(format!("allow does not have {}", lacking.join(", ")));
+        }
+        if let Some(cause) = job.sorts_by_formulas.as_ref().filter(|_| !unasked.allow.cover(SORT)) {
+            holds.push(format!("allow does not have SORT, and this job amounts to it: {cause}"));
+        }
+        if job.conditional && !unasked.allow_conditions {
+            holds.push("allow_conditions is false, and it has a condition or groups".into());
+        }
+        if job.has_expressions && !unasked.allow_expressions {
+            holds.push("allow_expressions is false, and it has an expression".into());
+        }
+        if job.compares_keys && (self.min_rows > 1 || self.epsilon_budget.is_some()) {
+            holds.push("the bit that it opens can be about one person, which neither min_rows nor a budget covers".into());
+        }
+        if job.shows_absence && self.min_rows > 1 && !self.allow.cover(EVERYTHING) {
+            holds.push(
+                "it keeps rows without a match, which under min_rows needs * in allow".into(),
+            );
+        }
+        holds
     }
 
     /// Judges a noisy job whose results reach the peer, after others have `spent` so much. It is

@@ -88,10 +88,6 @@ impl Statistic for Frequency {
         noisy(&self.x, Mechanism::Histogram(self.x.term.clone()), estimator)
     }
 
-    fn opens(&self) -> &'static str {
-        "a count for each label"
-    }
-
     fn shows(&self) -> Option<(&Term, Shows)> {
         Some((&self.x.term, Shows::Counts))
     }

@@ -46,9 +46,9 @@ pub(crate) trait Statistic: Send + Sync {
     /// opens nothing. A dry run of it is the job's plan, so no step may depend on a share.
     fn evaluate(&self, frame: &mut Frame) -> Result<Sealed>;
 
-    /// What its result holds, in words.
-    fn opens(&self) -> &'static str {
-        "its value"
+    /// What its result holds, in words, if the table of functions does not say it all.
+    fn opens(&self) -> Option<&'static str> {
+        None
     }
 
     /// The operand whose histogram would serve it, if there is one.
@@ -87,8 +87,8 @@ impl Statistic for Invalid {
         Ok(Sealed { shares: Bits::default(), read: Box::new(move |_| vec![outcome; groups]) })
     }
 
-    fn opens(&self) -> &'static str {
-        "nothing, as its arguments make it an error"
+    fn opens(&self) -> Option<&'static str> {
+        Some("nothing, as its arguments make it an error")
     }
 }
 

@@ -266,8 +266,8 @@ impl Statistic for MannWhitney {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        "U and z, from which the p-value follows"
+    fn opens(&self) -> Option<&'static str> {
+        Some("U and z, from which the p-value follows")
     }
 }
 

@@ -115,10 +115,6 @@ impl Statistic for Sort {
             read: Box::new(read),
         })
     }
-
-    fn opens(&self) -> &'static str {
-        "every value, in order"
-    }
 }
 
 fn series(domain: &Domain, steps: impl Iterator<Item = u64>) -> Value {

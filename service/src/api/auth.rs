@@ -8,13 +8,10 @@ use crate::{
     node::Node,
     secret::{new_token, token_hash},
     store::now_ms,
+    wire::role_name,
 };
 
 const NAME_CHARS: usize = 100;
-
-fn role_name(role: Role) -> String {
-    role.as_str_name().trim_start_matches("ROLE_").to_lowercase()
-}
 
 /// The caller, if their token is live and has at least the role `needed`.
 pub(super) async fn authorise(

@@ -1,8 +1,12 @@
 //! The handlers of the client API, which gRPC and REST share. Each names the role that it needs.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, PoisonError},
+    time::Duration,
+};
 
 use bytes::Bytes;
+use safestats_engine::{Signature, limits, signatures};
 use safestats_proto::{
     peer::v1::offer,
     v1::{
@@ -24,10 +28,11 @@ use crate::{
     datasets,
     jobs::{self, Caller},
     node::Node,
-    policy, telemetry,
+    policy, summary, telemetry,
 };
 
 const LONGEST_WAIT_SECONDS: u32 = 300;
+const FILTER_BYTES: usize = 200;
 
 pub(super) type Answer<T> = Result<Response<T>, Status>;
 
@@ -86,24 +91,42 @@ impl Api {
         self.read(name, role, request, detached).await
     }
 
-    /// An upload, whose first message sets its options.
-    pub(super) async fn upload<S>(&self, request: Request<S>) -> Answer<Upload>
-    where
-        S: Stream<Item = Result<UploadRowsRequest, Status>> + Send + Unpin + 'static,
-    {
-        self.write("UploadRows", Steward, request, async |node, caller, mut messages| {
-            let first = tokio::time::timeout(node.config.peer_deadline(), messages.next())
-                .await
-                .ok()
-                .flatten();
-            let header = first.unwrap_or_else(|| {
-                Err(Status::invalid_argument("the upload has no first message to name its dataset"))
-            })?;
-            let pieces = messages.map(|message| -> Result<Bytes, Status> { Ok(message?.data) });
-            datasets::upload(node, header, Box::pin(pieces), caller.name).await
+    pub(super) async fn upload(&self, request: Request<impl File>) -> Answer<Upload> {
+        self.write("UploadRows", Steward, request, async |node, caller, messages| {
+            let (header, pieces) = opened(&node, messages).await?;
+            datasets::upload(node, header, pieces, caller.name).await
         })
         .await
     }
+
+    pub(super) async fn propose(&self, request: Request<impl File>) -> Answer<SchemaProposal> {
+        self.read("ProposeSchema", Steward, request, async |node, _, messages| {
+            let (header, pieces) = opened(&node, messages).await?;
+            datasets::propose(node, header, pieces).await
+        })
+        .await
+    }
+}
+
+/// A file as it streams in.
+pub(super) trait File:
+    Stream<Item = Result<UploadRowsRequest, Status>> + Send + Unpin + 'static
+{
+}
+
+impl<S: Stream<Item = Result<UploadRowsRequest, Status>> + Send + Unpin + 'static> File for S {}
+
+/// A file's first message, which sets its options, and the bytes of the others.
+async fn opened(
+    node: &Node,
+    mut messages: impl File,
+) -> Result<(UploadRowsRequest, datasets::Pieces), Status> {
+    let first =
+        tokio::time::timeout(node.config.peer_deadline(), messages.next()).await.ok().flatten();
+    let header = first.unwrap_or_else(|| {
+        Err(Status::invalid_argument("the upload has no first message to name its dataset"))
+    })?;
+    Ok((header, Box::pin(messages.map(|message| -> Result<Bytes, Status> { Ok(message?.data) }))))
 }
 
 /// The job with a page of its results. A repeated submission may find them ready.
@@ -142,6 +165,7 @@ impl SafeStatsService for Api {
                 Duration::from_secs(request.wait_seconds.min(LONGEST_WAIT_SECONDS).into()),
             )
             .await?;
+            let job = jobs::with_warnings(&node, job).await;
             with_results(&node, &caller, job, &request.page_token, unpaged).await
         })
         .await
@@ -157,8 +181,7 @@ impl SafeStatsService for Api {
     async fn list_jobs(&self, request: Request<ListJobsRequest>) -> Answer<ListJobsResponse> {
         self.read("ListJobs", Analyst, request, async |node, caller, request| {
             let limit = page_size(request.page_size);
-            let found =
-                jobs::list(&node, &caller, request.state(), &request.page_token, limit).await?;
+            let found = jobs::list(&node, &caller, &request, limit).await?;
             let more = found.len() == limit as usize;
             let (jobs, next_page_token) = fitting(found, more);
             Ok(ListJobsResponse { jobs, next_page_token })
@@ -183,6 +206,48 @@ impl SafeStatsService for Api {
     async fn cancel_job(&self, request: Request<CancelJobRequest>) -> Answer<Job> {
         self.write("CancelJob", Analyst, request, async |node, caller, request| {
             jobs::decide(&node, &caller, &request.id, JobState::Cancelled, "").await
+        })
+        .await
+    }
+
+    async fn get_summary_formulas(
+        &self,
+        request: Request<GetSummaryFormulasRequest>,
+    ) -> Answer<SummaryFormulas> {
+        self.read("GetSummaryFormulas", Analyst, request, async |node, _, request| {
+            let dataset = datasets::named(&node, &request.name).await?;
+            let schema = datasets::Pinned::current(&node, dataset).await?.schema;
+            let write = move || {
+                Ok(summary::formulas(
+                    &schema,
+                    Some(request.by.as_str()).filter(|by| !by.is_empty()),
+                ))
+            };
+            Ok(SummaryFormulas {
+                formulas: node.think(write).await?,
+                formulas_per_job: limits::FORMULAS as u32,
+            })
+        })
+        .await
+    }
+
+    async fn get_service(&self, request: Request<GetServiceRequest>) -> Answer<ServiceInfo> {
+        self.read("GetService", Analyst, request, async |node, caller, _| {
+            let fault = node.peer_fault.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            let function = |function: Signature| Function {
+                name: function.name.into(),
+                usage: format!("{}({})", function.name, function.arguments),
+                meaning: function.meaning.into(),
+            };
+            Ok(ServiceInfo {
+                organisation: node.config.organisation(),
+                version: env!("CARGO_PKG_VERSION").into(),
+                user: caller.name,
+                role: caller.role.into(),
+                peer_up: Some(node.metrics.peer_up.get() == 1),
+                peer_fault: fault.filter(|_| caller.role >= Steward).unwrap_or_default(),
+                functions: signatures().map(function).collect(),
+            })
         })
         .await
     }
@@ -261,6 +326,13 @@ impl SafeStatsService for Api {
         self.upload(request).await
     }
 
+    async fn propose_schema(
+        &self,
+        request: Request<Streaming<UploadRowsRequest>>,
+    ) -> Answer<SchemaProposal> {
+        self.propose(request).await
+    }
+
     async fn join_datasets(&self, request: Request<JoinDatasetsRequest>) -> Answer<Job> {
         self.write("JoinDatasets", Steward, request, async |node, caller, request| {
             jobs::submit(&node, &caller, offer::Request::Join(request)).await
@@ -333,12 +405,15 @@ impl SafeStatsService for Api {
         request: Request<ListAuditEventsRequest>,
     ) -> Answer<ListAuditEventsResponse> {
         self.read("ListAuditEvents", Steward, request, async |node, _, request| {
-            let after = if request.page_token.is_empty() {
-                0
-            } else {
-                request.page_token.parse().map_err(|_| bad_token())?
-            };
-            let found = node.store.audit_events(after, page_size(request.page_size)).await?;
+            let last = (!request.page_token.is_empty()).then(|| request.page_token.parse());
+            let last = last.transpose().map_err(|_| bad_token())?;
+            if request.action.len().max(request.text.len()) > FILTER_BYTES {
+                return Err(Status::invalid_argument(format!(
+                    "action and text are at most {FILTER_BYTES} bytes each"
+                )));
+            }
+            let found =
+                node.store.audit_events(&request, last, page_size(request.page_size)).await?;
             let more = found.len() == page_size(request.page_size) as usize;
             let tokens: Vec<String> =
                 found.iter().map(|event| event.sequence.to_string()).collect();

@@ -2,6 +2,7 @@
 
 mod auth;
 mod client;
+mod console;
 mod errors;
 mod openapi;
 pub mod operations;
@@ -21,7 +22,7 @@ use tonic_health::ServingStatus;
 use self::client::Api;
 use crate::node::Node;
 
-/// The client port: the API in both forms, with gRPC health and reflection.
+/// The client port: the API in both forms and the console, with gRPC health and reflection.
 pub async fn routes(node: &Arc<Node>) -> Result<Routes> {
     let (health, health_service) = tonic_health::server::health_reporter();
     health.set_serving::<SafeStatsServiceServer<Api>>().await;

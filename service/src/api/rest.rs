@@ -20,7 +20,8 @@ use tonic::{Status, metadata::MetadataMap};
 
 use super::{
     auth::authorise,
-    client::{Answer, Api, Unpaged},
+    client::{Answer, Api, File, Unpaged},
+    console,
     errors::{self, json_response},
     openapi,
 };
@@ -57,7 +58,13 @@ pub(super) struct Route {
 }
 
 macro_rules! route {
+    ($method:ident $path:literal, $rpc:ident, $function:ident) => {
+        route!($method $path, $rpc, $function, Payload::File, file)
+    };
     ($method:ident $path:literal, $rpc:ident, $function:ident, $payload:expr) => {
+        route!($method $path, $rpc, $function, $payload, message)
+    };
+    ($method:ident $path:literal, $rpc:ident, $function:ident, $payload:expr, $read:ident) => {
         Route {
             method: Method::$method,
             path: $path,
@@ -65,14 +72,14 @@ macro_rules! route {
             payload: $payload,
             handler: |api, route, request| {
                 Box::pin(async move {
-                    route.answer(api.$function(route.request(&api, request).await?.0).await)
+                    route.answer(api.$function($read(route.request(&api, request).await?)).await)
                 })
             },
         }
     };
 }
 
-pub(super) static ROUTES: [Route; 23] = [
+pub(super) static ROUTES: [Route; 26] = [
     route!(POST "/v1/jobs", SubmitStat, submit_stat, Payload::Request),
     route!(GET "/v1/jobs", ListJobs, list_jobs, Payload::Nothing),
     route!(GET "/v1/jobs/{id}", GetResult, get_result, Payload::Nothing),
@@ -85,19 +92,16 @@ pub(super) static ROUTES: [Route; 23] = [
     route!(GET "/v1/datasets", ListDatasets, list_datasets, Payload::Nothing),
     route!(GET "/v1/datasets/{name}", GetDataset, get_dataset, Payload::Nothing),
     route!(DELETE "/v1/datasets/{name}", DeleteDataset, delete_dataset, Payload::Nothing),
-    Route {
-        method: Method::POST,
-        path: "/v1/datasets/{name}/rows",
-        rpc: "UploadRows",
-        payload: Payload::File,
-        handler: |api, route, request| Box::pin(upload(api, route, request)),
-    },
+    route!(POST "/v1/datasets/{name}/rows", UploadRows, upload),
+    route!(POST "/v1/datasets/{name}/proposal", ProposeSchema, propose),
+    route!(GET "/v1/datasets/{name}/summary-formulas", GetSummaryFormulas, get_summary_formulas, Payload::Nothing),
     route!(PUT "/v1/datasets/{name}/schema", AlterDataset, alter_dataset, Payload::Field("schema")),
     route!(GET "/v1/datasets/{name}/uploads", ListUploads, list_uploads, Payload::Nothing),
     route!(DELETE "/v1/datasets/{name}/uploads/{id}", WithdrawUpload, withdraw_upload, Payload::Nothing),
     route!(GET "/v1/datasets/{name}/policy", GetPolicy, get_policy, Payload::Nothing),
     route!(PUT "/v1/datasets/{name}/policy", SetPolicy, set_policy, Payload::Field("policy")),
     route!(GET "/v1/datasets/{name}/budget", GetBudget, get_budget, Payload::Nothing),
+    route!(GET "/v1/service", GetService, get_service, Payload::Nothing),
     route!(POST "/v1/tokens", CreateToken, create_token, Payload::Request),
     route!(GET "/v1/tokens", ListTokens, list_tokens, Payload::Nothing),
     route!(POST "/v1/tokens/{id}/revoke", RevokeToken, revoke_token, Payload::Nothing),
@@ -119,7 +123,7 @@ fn malformed(what: &str, error: impl ToString) -> Refusal {
 
 pub(super) fn router(api: Api) -> Router {
     let document = openapi::document();
-    let mut router = Router::new()
+    let mut router = console::router()
         .route("/openapi.json", get(async move || json_response(StatusCode::OK, &document)));
     for route in &ROUTES {
         let (api, filter) =
@@ -269,20 +273,18 @@ async fn json_object(body: Body) -> Result<Map<String, Value>, Refusal> {
     }
 }
 
-async fn upload(api: Api, route: &'static Route, request: Request) -> Result<Value, Refusal> {
-    let (request, body) = route.request::<v1::UploadRowsRequest>(&api, request).await?;
+fn message<M>((request, _): (tonic::Request<M>, Body)) -> tonic::Request<M> {
+    request
+}
+
+fn file(
+    (request, body): (tonic::Request<v1::UploadRowsRequest>, Body),
+) -> tonic::Request<impl File> {
     let piece = |data: Result<_, _>| {
         data.map(|data| v1::UploadRowsRequest { data, ..Default::default() })
             .map_err(|_| super::cut_off())
     };
-    route.answer(
-        api.upload(
-            request.map(|first| {
-                tokio_stream::once(Ok(first)).chain(body.into_data_stream().map(piece))
-            }),
-        )
-        .await,
-    )
+    request.map(|first| tokio_stream::once(Ok(first)).chain(body.into_data_stream().map(piece)))
 }
 
 #[cfg(test)]

@@ -1,46 +1,27 @@
 //! The command line. Client commands reach a service only through its public API.
 
-mod audit;
-mod bench;
-mod budget;
-mod clear;
-mod client;
-mod crosstab;
-mod dataset;
-mod demo;
-mod describe;
-mod escape;
-pub mod figures;
-mod first_table;
-mod formula;
-mod histogram;
-mod job;
-mod join;
+pub mod client;
+pub mod commands;
 mod mapping_file;
-mod margins;
-mod model;
-mod operate;
-mod output;
-mod policy;
-mod progress;
-mod results;
-mod schema;
+pub mod render;
 mod schema_file;
-mod source;
-mod spreadsheet;
-mod stat;
-mod table;
-mod token;
-mod upload;
-mod wait;
+mod since;
+pub mod source;
+pub mod wait;
 
 use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
-use self::client::Client;
-use crate::config::Profile;
+use self::{
+    client::Client,
+    commands::{
+        audit, budget, dataset, describe, job, join, operate, policy, schema, stat, token, upload,
+    },
+    render::output,
+};
+use crate::{bench, config::Profile, demo};
 
 /// Excel's statistics over two organisations' records, without either seeing the other's.
 #[derive(Parser)]
@@ -53,7 +34,7 @@ pub struct Cli {
 }
 
 #[derive(Args)]
-struct Globals {
+pub struct Globals {
     /// The TOML file with the service's url, your token and optionally a ca
     #[arg(long, global = true, env = "SAFESTATS_PROFILE", value_name = "FILE")]
     profile: Option<PathBuf>,
@@ -105,7 +86,7 @@ enum Command {
     #[command(subcommand)]
     Token(token::TokenCommand),
     /// Print this organisation's audit log
-    Audit,
+    Audit(audit::AuditArgs),
     /// Measure the protocols
     Bench(bench::BenchArgs),
     /// Print a completion script for a shell
@@ -157,7 +138,7 @@ impl Cli {
             Command::Budget { name } => budget::run(name, globals).await,
             Command::Join(args) => join::run(args, globals).await,
             Command::Token(command) => token::run(command, globals).await,
-            Command::Audit => audit::run(globals).await,
+            Command::Audit(args) => audit::run(args, globals).await,
             Command::Bench(args) => bench::run(args, globals.json).await,
             Command::Completions { shell } => {
                 // The generator panics if its writer fails, so it is not given stdout.

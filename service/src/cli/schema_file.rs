@@ -4,7 +4,7 @@ use safestats_engine::{ColumnSpec, Decimal};
 use serde::{Deserialize, de::IgnoredAny};
 use toml::{Spanned, Value, de::ValueDeserializer};
 
-use super::escape;
+use super::render::escape;
 use crate::wire;
 
 /// Digits that survive any TOML reader's trip through a double.

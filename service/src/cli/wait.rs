@@ -12,7 +12,7 @@ use tokio::time::sleep;
 
 use super::{
     client::{self, Client},
-    output, progress,
+    render::{output, progress},
 };
 use crate::wire::state_name;
 
@@ -51,7 +51,13 @@ pub async fn until_ended(client: &mut Client, id: &str) -> Result<v1::Job> {
         match job.state() {
             JobState::AwaitingApproval if !announced => {
                 announced = true;
-                let words = format!("Job {id} awaits approval: `safestats job approve {id}`.");
+                let id = &job.id;
+                let words = match job.asker.as_ref().is_some_and(|asker| asker.peer) {
+                    true => format!("Job {id} awaits approval here: `safestats job approve {id}`."),
+                    false => format!(
+                        "Job {id} awaits approval by a steward of the other organisation. If you stop waiting, `safestats job show {id} --wait` resumes."
+                    ),
+                };
                 bar.suspend(|| output::notice(&words));
             }
             JobState::Queued if !job.reason.is_empty() && job.reason != delay => {

@@ -16,7 +16,7 @@ use tonic::{Code, Status};
 use tonic_types::{ErrorDetails, FieldViolation, StatusExt};
 
 use crate::{
-    ingest::{self, Batch, ReadError, Summary},
+    ingest::{self, Batch, Proposal, ReadError, Summary},
     secret::Secret,
     wire::{self, STATUS_BYTES, clipped},
 };
@@ -25,7 +25,7 @@ use crate::{
 const IDLE: Duration = Duration::from_secs(120);
 
 /// The rest of a file. It must end in an error if the client is cut off.
-pub(super) type Pieces = Pin<Box<dyn Stream<Item = Result<Bytes, Status>> + Send>>;
+pub type Pieces = Pin<Box<dyn Stream<Item = Result<Bytes, Status>> + Send>>;
 
 /// The file as a blocking reader.
 pub(super) struct Input {
@@ -99,6 +99,12 @@ impl Input {
     ) -> Result<(Summary, Macs), ReadError> {
         let options = std::mem::take(&mut self.options);
         Ok((ingest::read(&mut self, schema, &options, schema.chunk_rows(), sink)?, self.finish()?))
+    }
+
+    /// A schema that fits the file.
+    pub fn propose(mut self, keys: &[String]) -> Result<Proposal, ReadError> {
+        let options = std::mem::take(&mut self.options);
+        ingest::propose(vec![("the file".into(), Box::new(self))], &[], keys, &options)
     }
 
     pub fn finish(mut self) -> Result<Macs, ReadError> {

@@ -14,8 +14,9 @@ use safestats_proto::{peer::v1 as peer, v1};
 use tonic::Status;
 
 pub use self::{
+    file::Pieces,
     shares::table,
-    upload::{stage, upload},
+    upload::{propose, stage, upload},
     version::Pinned,
     withdraw::{list_uploads, withdraw},
 };

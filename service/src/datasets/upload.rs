@@ -50,6 +50,11 @@ pub async fn upload(
             dataset.name
         )));
     }
+    if !header.keys.is_empty() {
+        return Err(Status::invalid_argument(
+            "keys is for ProposeSchema; an upload takes its keys from the schema",
+        ));
+    }
     if v1::BadCells::try_from(header.bad_cells).is_err() {
         return Err(Status::invalid_argument("bad_cells is not a known choice"));
     }
@@ -78,6 +83,21 @@ pub async fn upload(
         Status::unavailable(format!("the rows are stored, and the peer will have them once it is back; do not send them again without the same request_id ({cause})"))
     })?;
     Ok(upload)
+}
+
+/// Proposes a schema for a file that comes as an upload's does, and keeps nothing of it.
+pub async fn propose(
+    node: Arc<Node>,
+    mut header: v1::UploadRowsRequest,
+    pieces: Pieces,
+) -> Result<v1::SchemaProposal, Status> {
+    let input = Input::new(&node.secret, &mut header, pieces);
+    let _turn = node.upload_turns.acquire().await;
+    let proposal = spawn_blocking(move || input.propose(&header.keys)).await.map_err(crashed)??;
+    Ok(v1::SchemaProposal {
+        schema: Some(crate::wire::schema_to_proto(&proposal.columns)),
+        notices: proposal.notices,
+    })
 }
 
 /// The answer to an upload whose request id is that of an `earlier` one.

@@ -232,6 +232,7 @@ pub async fn decide(
     why: &str,
 ) -> Result<v1::Job, Status> {
     let row = visible(node, caller, id).await?;
+    let id = &row.job.id;
     if decision != JobState::Cancelled && row.asked_here() {
         return Err(Status::failed_precondition(
             "this organisation asked for the job, so only the other can approve or reject it; it can be cancelled",

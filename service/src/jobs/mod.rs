@@ -14,6 +14,7 @@ mod reconcile;
 mod submit;
 mod terms;
 mod view;
+mod warnings;
 mod work;
 
 pub use self::{
@@ -26,6 +27,7 @@ pub use self::{
     submit::{explain, submit},
     terms::terms_for_peer,
     view::{list, wait, with_results},
+    warnings::with_warnings,
 };
 
 use safestats_proto::v1;

@@ -15,8 +15,7 @@ use super::{
     work::{PeerRules, Task, Work},
 };
 use crate::{
-    cli::figures,
-    datasets,
+    datasets, figures,
     node::Node,
     notices::BRIEFLY,
     secret::new_id,

@@ -9,24 +9,48 @@ use tonic::Status;
 
 use super::Caller;
 use crate::{
+    datasets,
     node::Node,
     notices,
-    store::{Event, JobRow, State},
-    wire::clipped,
+    secret::is_id,
+    store::{Event, JobFilter, JobRow, State},
+    wire::{clipped, milliseconds},
 };
 
 /// How often a waiter looks for a change that another replica made.
 const POLL: Duration = Duration::from_millis(200);
 
-/// A job, which for an analyst must be their own. Another's is as good as absent.
+/// The fewest digits that stand for a job's id.
+const SHORT_ID: usize = 6;
+
+impl Caller {
+    /// The token whose jobs alone they see. Empty if they see all.
+    fn sees_only(&self) -> &str {
+        if self.role >= Role::Steward { "" } else { &self.token_id }
+    }
+}
+
+/// The job whose id is or begins with `id`. For an analyst, another's is as good as absent.
 pub async fn visible(node: &Node, caller: &Caller, id: &str) -> Result<JobRow, Status> {
-    let row = node
-        .store
-        .job(id)
-        .await?
-        .filter(|row| caller.role >= Role::Steward || row.token_id == caller.token_id);
-    row.ok_or_else(|| {
-        Status::not_found(format!("there is no job {:?} that this token may see", clipped(id, 64)))
+    let mut found = match id.len() >= SHORT_ID && is_id(&format!("{id:0<32}")) {
+        true => node.store.jobs_beginning(id, caller.sees_only()).await?,
+        false => Vec::new(),
+    };
+    if found.len() > 1 {
+        return Err(Status::invalid_argument(format!(
+            "several jobs' ids begin with {id}; give more digits"
+        )));
+    }
+    found.pop().ok_or_else(|| {
+        let hint = if id.len() < SHORT_ID {
+            format!("; give {SHORT_ID} digits or more")
+        } else {
+            String::new()
+        };
+        Status::not_found(format!(
+            "there is no job {:?} that this token may see{hint}",
+            clipped(id, 64)
+        ))
     })
 }
 
@@ -100,20 +124,29 @@ pub async fn with_results(
 pub async fn list(
     node: &Node,
     caller: &Caller,
-    state: JobState,
-    page_token: &str,
+    request: &v1::ListJobsRequest,
     limit: u32,
 ) -> Result<Vec<(v1::Job, String)>, Status> {
+    let page_token = &request.page_token;
     let before = match page_token.split_once('.') {
         _ if page_token.is_empty() => Some((i64::MAX, "")),
         parts => parts.and_then(|(time, id)| Some((time.parse().ok()?, id))),
     };
     let before = before
         .ok_or_else(|| Status::invalid_argument("page_token is not one that this call gave"))?;
-    let own = if caller.role >= Role::Steward { "" } else { &caller.token_id };
+    let dataset_id = match request.dataset.as_str() {
+        "" => String::new(),
+        name => datasets::named(node, name).await?.id,
+    };
+    let filter = JobFilter {
+        token_id: caller.sees_only(),
+        state: request.state(),
+        dataset_id: &dataset_id,
+        since_ms: milliseconds(request.since),
+    };
     let paged = |row: JobRow| {
         let token = format!("{}.{}", row.created_ms, row.job.id);
         (row.job, token)
     };
-    Ok(node.store.jobs(own, state, before, limit).await?.into_iter().map(paged).collect())
+    Ok(node.store.jobs(filter, before, limit).await?.into_iter().map(paged).collect())
 }

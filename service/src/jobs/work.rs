@@ -10,13 +10,15 @@ use safestats_proto::{
     peer::v1::{Offer, offer::Request},
     v1::{self, join_datasets_request::Method},
 };
-use tonic::Status;
+use tonic::{Code, Status};
+use tonic_types::{ErrorDetails, StatusExt};
 
 use crate::{
     datasets::{self, Pinned},
     node::Node,
     policy::{self, Binding},
     store::UploadOrigin,
+    summary::{self, Recognised},
     wire,
 };
 
@@ -41,6 +43,8 @@ pub(super) struct Work {
     pub binding: Binding,
     pub rules: Rules,
     pub asked_here: bool,
+    /// If it asks for a summary of every column.
+    recognised: Option<Recognised>,
     /// For a joined dataset, the fewest rows of the organisation that did not ask in a source with any.
     other_source_rows: u64,
 }
@@ -53,7 +57,14 @@ fn names(request: &Request) -> Vec<&str> {
 }
 
 fn unfit(error: QueryError) -> Status {
-    Status::invalid_argument(error.to_string())
+    let QueryError::Formula(fault) = &error else {
+        return Status::invalid_argument(error.to_string());
+    };
+    let place = ErrorDetails::with_bad_request_violation(
+        fault.part(),
+        format!("at position {}", fault.position()),
+    );
+    Status::with_error_details(Code::InvalidArgument, error.to_string(), place)
 }
 
 impl Task {
@@ -133,7 +144,16 @@ impl Work {
         }
         let (request, schemas) =
             (request.clone(), Vec::from_iter(datasets.iter().map(|pinned| pinned.schema.clone())));
-        let task = node.think(move || Task::new(request, &schemas)).await?.into();
+        let read = move || {
+            let task = Task::new(request, &schemas)?;
+            let recognised = if let Task::Stat(_, stat) = &task {
+                summary::recognise(&schemas[0], stat)
+            } else {
+                None
+            };
+            Ok((task.into(), recognised))
+        };
+        let (task, recognised) = node.think(read).await?;
         let (other, mut counts) =
             (if asked_here { UploadOrigin::Peer } else { UploadOrigin::Own }, Vec::new());
         for source in node.store.ancestors(&datasets[0].dataset).await? {
@@ -154,6 +174,7 @@ impl Work {
             rules: binding.rules(node),
             binding,
             asked_here,
+            recognised,
             other_source_rows,
         })
     }
@@ -272,7 +293,9 @@ impl Work {
                     (false, true) => "this organisation only",
                     (false, false) => "the peer only",
                 };
-                query.opens().into_iter().map(|line| format!("{line}; opened to {whom}")).collect()
+                let opens =
+                    self.recognised.as_ref().map_or_else(|| query.opens(), |job| job.opens.clone());
+                opens.into_iter().map(|line| format!("{line}; opened to {whom}")).collect()
             }
             Task::Join(_, join) if matches!(join.method, Some(Method::On(_))) => {
                 let also = match self.disclosure().compares_keys() {
@@ -309,6 +332,7 @@ impl Work {
             asker: Some(asker),
             rows: self.rows(),
             notices,
+            title: self.recognised.as_ref().map(|job| job.title.clone()).unwrap_or_default(),
             ..Default::default()
         }
     }

@@ -33,18 +33,39 @@ impl Event<'_> {
     }
 }
 
+macro_rules! page {
+    ($beyond:literal, $order:literal) => {
+        concat!(
+            "SELECT sequence, time_ms, actor, action, subject, detail FROM audit WHERE sequence IN (\
+            SELECT sequence FROM (SELECT sequence, SUM(chars) OVER (ORDER BY sequence ", $order, ") - chars AS earlier FROM (\
+            SELECT sequence, LENGTH(detail) AS chars FROM audit WHERE sequence ", $beyond, " $1 AND time_ms >= $4 \
+            AND action LIKE LOWER($5) ESCAPE '!' \
+            AND ($6 = '%%' OR LOWER(actor || ' ' || subject || ' ' || detail) LIKE LOWER($6) ESCAPE '!') \
+            ORDER BY sequence ", $order, " LIMIT $2) page) sized WHERE earlier < $3) ORDER BY sequence ", $order
+        )
+    };
+}
+
 impl Store {
     pub async fn audit(&self, event: Event<'_>) -> Result<()> {
         event.record(self).await
     }
 
-    /// The first `limit` events after this sequence number, or fewer if they hold more than a
-    /// message can.
-    pub async fn audit_events(&self, after: u64, limit: u32) -> Result<Vec<v1::AuditEvent>> {
-        let select = "SELECT sequence, time_ms, actor, action, subject, detail FROM audit WHERE sequence IN (\
-            SELECT sequence FROM (SELECT sequence, SUM(chars) OVER (ORDER BY sequence) - chars AS earlier FROM (\
-            SELECT sequence, LENGTH(detail) AS chars FROM audit WHERE sequence > $1 ORDER BY sequence LIMIT $2) page) sized \
-            WHERE earlier < $3) ORDER BY sequence";
+    /// The first `limit` events that the request asks for, beyond the sequence number `last`, or
+    /// fewer if they hold more than a message can.
+    pub async fn audit_events(
+        &self,
+        request: &v1::ListAuditEventsRequest,
+        last: Option<u64>,
+        limit: u32,
+    ) -> Result<Vec<v1::AuditEvent>> {
+        let (select, last) = match request.newest_first {
+            false => (page!(">", "ASC"), last.unwrap_or(0)),
+            true => (page!("<", "DESC"), last.unwrap_or(u64::MAX)),
+        };
+        let literal = |text: &str| text.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+        let (action, text) =
+            (format!("{}%", literal(&request.action)), format!("%{}%", literal(&request.text)));
         let event = |row: &AnyRow| {
             Ok(v1::AuditEvent {
                 sequence: row.try_get::<i64, _>(0)? as u64,
@@ -55,6 +76,11 @@ impl Store {
                 detail: row.try_get(5)?,
             })
         };
-        sql!(select, after, limit, PAGE_CHARS).fetch_all(self).await?.iter().map(event).collect()
+        sql!(select, last, limit, PAGE_CHARS, wire::milliseconds(request.since), &action, &text)
+            .fetch_all(self)
+            .await?
+            .iter()
+            .map(event)
+            .collect()
     }
 }

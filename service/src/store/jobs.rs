@@ -49,6 +49,14 @@ pub struct NewJob<'a> {
     pub event: Event<'a>,
 }
 
+/// Which jobs to list. What is empty or unspecified matches all.
+pub struct JobFilter<'a> {
+    pub token_id: &'a str,
+    pub state: JobState,
+    pub dataset_id: &'a str,
+    pub since_ms: i64,
+}
+
 macro_rules! select {
     ($rest:literal) => {
         concat!("SELECT description, state, reason, cost, permille, created_ms, ended_ms, token_id, approved, id FROM jobs ", $rest)
@@ -169,19 +177,42 @@ impl Store {
         Ok(row.map(|row| row.try_get(0)).transpose()?)
     }
 
-    /// Jobs older than `before`, a time and an id, newest first. Empty filters match all.
+    /// Up to two jobs whose ids begin with these hexadecimal digits. An empty token matches all.
+    pub async fn jobs_beginning(&self, digits: &str, token_id: &str) -> Result<Vec<JobRow>> {
+        let select = select!("WHERE id BETWEEN $1 AND $2 AND ($3 = '' OR token_id = $3) LIMIT 2");
+        let (first, last) = (format!("{digits:0<32}"), format!("{digits:f<32}"));
+        sql!(select, &first, &last, token_id).fetch_all(self).await?.iter().map(job).collect()
+    }
+
+    /// Jobs on a dataset that have succeeded or still may, with whether each is the peer's. The
+    /// peer's come first, and the newest.
+    pub async fn live_offers(&self, dataset_id: &str, limit: u32) -> Result<Vec<(Offer, bool)>> {
+        let select = concat!(
+            "SELECT offer, token_id FROM jobs WHERE dataset_id = $1 AND (state = $2 OR ",
+            unfinished!(),
+            ") ORDER BY CASE WHEN token_id = '' THEN 0 ELSE 1 END, created_ms DESC LIMIT $3"
+        );
+        let rows = sql!(select, dataset_id, State::Succeeded, limit).fetch_all(self).await?;
+        let offer = |row: &AnyRow| {
+            Ok((sql::decode(row.try_get(0)?, "job")?, row.try_get::<String, _>(1)?.is_empty()))
+        };
+        rows.iter().map(offer).collect()
+    }
+
+    /// Jobs older than `before`, a time and an id, newest first.
     pub async fn jobs(
         &self,
-        token_id: &str,
-        state: JobState,
+        filter: JobFilter<'_>,
         before: (i64, &str),
         limit: u32,
     ) -> Result<Vec<JobRow>> {
         let select = select!(
             "WHERE ($1 = '' OR token_id = $1) AND ($2 = 0 OR state = $2) AND (created_ms < $3 OR (created_ms = $3 AND id < $4)) \
+             AND ($6 = '' OR dataset_id = $6 OR second_dataset_id = $6) AND created_ms >= $7 \
              ORDER BY created_ms DESC, id DESC LIMIT $5"
         );
-        sql!(select, token_id, state, before.0, before.1, limit)
+        let JobFilter { token_id, state, dataset_id, since_ms } = filter;
+        sql!(select, token_id, state, before.0, before.1, limit, dataset_id, since_ms)
             .fetch_all(self)
             .await?
             .iter()

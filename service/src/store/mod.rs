@@ -6,6 +6,7 @@
 #[macro_use]
 mod sql;
 
+mod alerts;
 mod audit;
 mod chunks;
 mod connection;
@@ -36,7 +37,7 @@ use self::connection::{Database, Tx};
 pub use self::{
     audit::Event,
     datasets::{DatasetRow, NewDataset},
-    jobs::{JobRow, NewJob},
+    jobs::{JobFilter, JobRow, NewJob},
     leases::{Finish, Lease},
     ledgers::{Charge, LedgerRow},
     states::{Change, Ending, State},
@@ -65,6 +66,10 @@ const MIGRATIONS: &[[&str; 2]] = &[
     [
         include_str!("../../migrations/postgres/0005_ledgers.sql"),
         include_str!("../../migrations/sqlite/0005_ledgers.sql"),
+    ],
+    [
+        include_str!("../../migrations/postgres/0006_alerts.sql"),
+        include_str!("../../migrations/sqlite/0006_alerts.sql"),
     ],
 ];
 

@@ -205,7 +205,8 @@ async fn a_deleted_dataset_stays_deleted(store: &Store) {
     assert_eq!(sql::number(sql!("SELECT COUNT(*) FROM uploads"), store).await.unwrap(), 0);
     assert!(matches!(store.chunk("name", "own", CHUNK).await, Err(StoreError::Corrupt(_))));
     assert!(matches!(add_dataset(store, "d", "name").await, Err(StoreError::Gone(_))));
-    assert_eq!(store.jobs("", JobState::Failed, (LATER, ""), 100).await.unwrap().len(), 20);
+    let failed = JobFilter { token_id: "", state: JobState::Failed, dataset_id: "", since_ms: 0 };
+    assert_eq!(store.jobs(failed, (LATER, ""), 100).await.unwrap().len(), 20);
     assert_eq!(store.expire_jobs(LATER).await.unwrap(), 0);
 }
 

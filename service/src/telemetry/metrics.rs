@@ -101,7 +101,7 @@ impl Metrics {
                     .map_or(0, |(_, count)| *count)
             };
             for state in (1..).map_while(|number| JobState::try_from(number).ok()) {
-                let name = state.as_str_name().trim_start_matches("JOB_STATE_").to_lowercase();
+                let name = crate::wire::state_name(state).replace(' ', "_");
                 self.jobs.get_or_create(&[("state", name)]).set(count(state));
             }
             self.queue_depth.set(count(JobState::Queued));

@@ -307,7 +307,12 @@ fn explain_describe_and_csv_are_for_people() {
     let explained = pair.json(A, &["stat", "t", "STDEV.S(age)", "--explain"]);
     assert_eq!(
         (&explained["opens"], &pair.json(A, &["job", "list"])["jobs"]),
-        (&json!(["STDEV.S(age): its value; opened to this organisation only"]), &json!([]))
+        (
+            &json!([
+                "STDEV.S(age): the sample's standard deviation; opened to this organisation only"
+            ]),
+            &json!([])
+        )
     );
     assert!(pair.cli(B, &["describe", "t"]).unwrap().contains("39.5"));
     assert!(

@@ -21,7 +21,7 @@ fn a_job_outside_the_rules_waits_for_the_other_sides_steward() {
     );
     assert_eq!(
         shown["opens"],
-        json!(["AVERAGE(x): its value, for each of 2 groups; opened to the peer only"])
+        json!(["AVERAGE(x): the mean, for each of 2 groups; opened to the peer only"])
     );
     assert_refused(pair.cli(A, &["job", "approve", &job]), &["only the other"]);
 

@@ -1,6 +1,7 @@
 //! The service through its API and command line, as real processes on loopback.
 
 mod access;
+mod alerts;
 mod amend;
 mod basics;
 mod consent;
@@ -18,5 +19,6 @@ mod own_rows;
 mod rest;
 mod restore;
 mod simulation;
+mod stewards;
 mod telemetry;
 mod what_remains;

@@ -5,8 +5,28 @@ const EXCERPT_CHARS: usize = 100;
 
 /// Why a formula, a condition or a group term is refused, and at which character.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct FormulaError(String);
+#[error("{message}")]
+pub struct FormulaError {
+    message: String,
+    part: String,
+    position: usize,
+}
+
+impl FormulaError {
+    /// Which text of the job is at fault, such as `filter` or `formulas[0]`.
+    pub fn part(&self) -> &str {
+        &self.part
+    }
+
+    /// The character of that text, from 1.
+    pub fn position(&self) -> usize {
+        self.position
+    }
+
+    pub(crate) fn in_part(self, part: String) -> Self {
+        Self { part, ..self }
+    }
+}
 
 /// A refusal that is not yet joined to its text.
 #[derive(Debug)]
@@ -41,7 +61,11 @@ impl Fault {
             if text.trim().is_empty() { "an empty text".into() } else { excerpt(text, self.at) };
         let hint = self.hint.map(|hint| format!("; {hint}")).unwrap_or_default();
         let message = format!("{} at position {} of {shown}{hint}", self.cause, self.at + 1);
-        FormulaError(escape_controls(&message))
+        FormulaError {
+            message: escape_controls(&message),
+            part: String::new(),
+            position: self.at + 1,
+        }
     }
 }
 

@@ -167,10 +167,10 @@ impl Statistic for Cox {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        match self.statistics {
+    fn opens(&self) -> Option<&'static str> {
+        Some(match self.statistics {
             true => "the coefficients and their standard errors, or that the fit failed",
             false => "the coefficients, or that the fit failed",
-        }
+        })
     }
 }

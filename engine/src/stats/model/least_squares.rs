@@ -154,12 +154,12 @@ impl Statistic for Regression {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        match self.statistics {
+    fn opens(&self) -> Option<&'static str> {
+        Some(match self.statistics {
             true => {
                 "the coefficients, their standard errors, r2, se_y, f, df and both sums of squares"
             }
             false => "the coefficients",
-        }
+        })
     }
 }

@@ -229,12 +229,12 @@ impl Statistic for Logistic {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        match self.statistics {
+    fn opens(&self) -> Option<&'static str> {
+        Some(match self.statistics {
             true => {
                 "the coefficients, their standard errors, the deviance and df, or that the fit failed"
             }
             false => "the coefficients, or that the fit failed",
-        }
+        })
     }
 }

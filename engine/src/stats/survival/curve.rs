@@ -160,11 +160,11 @@ impl Statistic for Survival {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        match self.statistics {
+    fn opens(&self) -> Option<&'static str> {
+        Some(match self.statistics {
             true => "the share surviving at each time given, and its standard error",
             false => "the share surviving at each time given",
-        }
+        })
     }
 
     fn shows(&self) -> Option<(&Term, Shows)> {

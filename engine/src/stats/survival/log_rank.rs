@@ -172,7 +172,7 @@ impl Statistic for LogRank {
         })
     }
 
-    fn opens(&self) -> &'static str {
-        "the test statistic and its degrees of freedom, from which the p-value follows"
+    fn opens(&self) -> Option<&'static str> {
+        Some("the test statistic and its degrees of freedom, from which the p-value follows")
     }
 }

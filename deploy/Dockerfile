@@ -18,7 +18,7 @@ FROM ${RUNTIME_IMAGE} AS runtime
 RUN groupadd --gid 10001 safestats \
     && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /var/lib/safestats safestats \
     && install -d -o 10001 -g 10001 -m 700 /var/lib/safestats
-# The roots for TLS to Postgres and to a trace collector.
+# The roots for TLS to Postgres, a trace collector and the webhook.
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY LICENSE /usr/share/doc/safestats/
 COPY --from=build /safestats /usr/local/bin/

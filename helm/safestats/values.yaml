@@ -31,6 +31,13 @@ adminToken:
   secretName: ""
   key: token
 
+# Optional: a URL to call when a job of the peer's awaits approval. Allow it in networkPolicy.extraEgress.
+webhook:
+  secretName: ""
+  key: url
+  # The console's address, for the link in each call. By default the Ingress's, if that is enabled.
+  consoleUrl: ""
+
 clients:
   # tls.crt and tls.key of the client API. Required, unless allowPlaintext is set for use behind
   # an Ingress or a mesh that has TLS.
@@ -128,11 +135,11 @@ networkPolicy:
     # Required.
     to: []
     port: 5432
-  # Further egress rules, such as one for a trace collector. Port 53 is always open.
+  # Further egress rules, such as for a trace collector or the webhook. Port 53 is always open.
   extraEgress: []
 
-# For the client API only. The controller must pass gRPC, allow over 300 seconds of silence, bodies
-# of any size and 8 KiB of response headers, and never write a body to disk: uploads are plaintext.
+# For the client API and the console. The controller must pass gRPC, allow over 300 seconds of silence,
+# bodies of any size and 8 KiB of response headers, and never write a body to disk: uploads are plaintext.
 # The chart sets none of that. examples/north.yaml and examples/ingress-nginx.yaml do for
 # ingress-nginx, and docs/deployment.md has the requirements under "Proxies".
 ingress:

@@ -16,6 +16,11 @@ data:
     {{- if .Values.adminToken.secretName }}
     admin_token_file = "/etc/safestats/secrets/admin-token"
     {{- end }}
+    {{- if (.Values.webhook).secretName }}
+    webhook_url_file = "/etc/safestats/secrets/webhook-url"
+    {{- $ingressUrl := ternary (printf "https://%s" .Values.ingress.host) "" .Values.ingress.enabled }}
+    console_url = {{ toJson (.Values.webhook.consoleUrl | default $ingressUrl) }}
+    {{- end }}
     listen = "0.0.0.0:{{ $ports.clients }}"
     {{- if .Values.clients.tlsSecretName }}
     tls_certificate = "/etc/safestats/secrets/api.crt"

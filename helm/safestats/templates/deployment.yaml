@@ -87,7 +87,7 @@ spec:
           projected:
             defaultMode: 288 # 0440
             sources:
-              {{- $files := dict "database-url" .Values.database "secret" .Values.secret "admin-token" .Values.adminToken "peer.crt" .Values.peer.certificate }}
+              {{- $files := dict "database-url" .Values.database "secret" .Values.secret "admin-token" .Values.adminToken "webhook-url" (.Values.webhook | default dict) "peer.crt" .Values.peer.certificate }}
               {{- range $path, $source := $files }}
               {{- if $source.secretName }}
               - secret:

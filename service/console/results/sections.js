@@ -10,7 +10,7 @@ import { quartiles } from "./quartiles.js";
 import { summary } from "./summary.js";
 import { survival } from "./survival.js";
 import { sorted, valueTable } from "./values.js";
-import { variablesOf } from "./variables.js";
+import { strays, variablesOf } from "./variables.js";
 
 /** @typedef {import("./answers.js").Answer} Answer */
 /** @typedef {import("./answers.js").Answers} Answers */
@@ -92,7 +92,11 @@ export function formulaSections({ terms, answers }) {
  */
 export function summarySections({ terms, answers }) {
   if (terms.length === 0) {
-    return variablesOf(answers).map((one) => ({ title: one.name, body: () => summary(one) }));
+    const variables = variablesOf(answers);
+    return [
+      ...variables.map((one) => ({ title: one.name, body: () => summary(one) })),
+      ...formulaSections({ terms, answers: strays(answers, variables) }),
+    ];
   }
   const [size, ...others] = answers;
   // Only a first table starts with a count that belongs to none of its columns.
@@ -103,5 +107,6 @@ export function summarySections({ terms, answers }) {
   return [
     { title: `Every column${by(terms)}`, body: () => firstTable(size, variables, terms) },
     ...variables.flatMap((one) => (one.quartiles ? quartileSection(one.quartiles, terms) : [])),
+    ...formulaSections({ terms, answers: strays(others, variables) }),
   ];
 }

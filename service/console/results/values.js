@@ -17,7 +17,7 @@ const TESTS = new Set(["T.TEST", "F.TEST", "CHISQ.TEST", "ANOVA", "MANNWHITNEY",
  * @param {string} [text]
  */
 function words(text = "") {
-  return text.length > 20 ? h("span", { class: "words" }, text) : text;
+  return h("span", { class: text.length > 20 ? "words" : "number" }, text);
 }
 
 /**

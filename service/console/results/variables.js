@@ -29,14 +29,25 @@ export function variablesOf(answers) {
   return Array.from(columns, ([name, own]) => {
     /** @param {string} statistic */
     const find = (statistic) => own.find(({ call }) => call.name === statistic);
+    const [mean, deviation] = [find("AVERAGE"), find("STDEV.S")];
     return {
       name,
       present: find("COUNT"),
       missing: find("COUNTBLANK"),
-      mean: find("AVERAGE"),
-      deviation: find("STDEV.S"),
+      mean: deviation && mean,
+      deviation: mean && deviation,
       frequency: find("FREQUENCY"),
       quartiles: quartileSets(own)[0],
     };
   });
+}
+
+/**
+ * The answers that no variable holds. A summary in several jobs can be cut within a column.
+ * @param {Answer[]} answers
+ * @param {Variable[]} variables
+ */
+export function strays(answers, variables) {
+  const held = new Set(variables.flatMap((variable) => Object.values(variable).flat()));
+  return answers.filter((answer) => !held.has(answer));
 }

@@ -97,7 +97,7 @@ function described(subject, labels, counts) {
  * @param {string[] | undefined} edges
  */
 export function histograms({ call, outcomes }, terms, labels, edges) {
-  const isUpright = edges !== undefined || (labels.length > 6 && ascend(labels));
+  const isUpright = edges ? labels.length > 3 : labels.length > 6 && ascend(labels);
   if (labels.length > (isUpright ? MOST_UPRIGHT : MOST_LEVEL)) return false;
   const all = outcomes.flatMap(({ series }) => series?.values ?? []);
   const known = all.filter((count) => !Number.isNaN(count));
@@ -114,7 +114,7 @@ export function histograms({ call, outcomes }, terms, labels, edges) {
     return h("div", {}, heading, isUpright ? uprightBars(bars) : levelBars(bars));
   });
   return figure("histogram", h("div", { class: "panels" }, panels), [
-    edges !== undefined &&
+    isUpright && edges !== undefined &&
     "Bars are equally wide whatever their bins, and the outer bins are open.",
     isUpright && known.length < all.length && "× marks a suppressed count, which is not zero.",
     margin > 0 && "Lines show the 95% margin of the noise.",

@@ -1,10 +1,12 @@
 /// <reference lib="deno.ns" />
 
 import { deepStrictEqual as equal, ok } from "node:assert";
+import { answersOf } from "../../../service/console/results/answers.js";
 import { edgesOf } from "../../../service/console/results/bins.js";
 import { figuresOf, MODELS, termsOf } from "../../../service/console/results/coefficients.js";
 import { callOf, quartileOf } from "../../../service/console/results/formula.js";
 import { limitsOf } from "../../../service/console/results/kaplan-meier.js";
+import { summarySections } from "../../../service/console/results/sections.js";
 
 /**
  * @param {string} name
@@ -52,4 +54,10 @@ Deno.test("an intercept that was not fitted is not shown", () => {
 Deno.test("the limits of survival stay between 0 and 1", () => {
   equal(limitsOf(0.9, 0.0948683)?.map((limit) => limit.toFixed(3)), ["0.473", "0.985"]);
   equal(limitsOf(1, 0), undefined);
+});
+
+Deno.test("a summary that is cut within a column loses no answer", () => {
+  const formulas = ["MEDIAN([a])", "QUARTILE.INC([a], 3)", "COUNT([b])"];
+  const answers = answersOf({ results: formulas.map((formula) => ({ formula, number: 1 })) });
+  equal(summarySections(answers).map(({ title }) => title), ["a", "b", "Statistics"]);
 });

@@ -118,13 +118,13 @@ def problem(job: Job, rows: int) -> Problem:
         return Problem(lambda x: jnp.sort(x), [x], np.sort(x))
 
     if job.benchmark in ("reciprocal", "rsqrt", "ln"):
-        x = rng.uniform(0.1, 100, rows)
+        reals = rng.uniform(0.1, 100, rows)
         secret, clear = {
-            "reciprocal": (jnp.reciprocal, 1 / x),
-            "rsqrt": (jax.lax.rsqrt, 1 / np.sqrt(x)),
-            "ln": (jnp.log, np.log(x)),
+            "reciprocal": (jnp.reciprocal, 1 / reals),
+            "rsqrt": (jax.lax.rsqrt, 1 / np.sqrt(reals)),
+            "ln": (jnp.log, np.log(reals)),
         }[job.benchmark]
-        return Problem(lambda x: secret(x), [x], clear, 0.02)
+        return Problem(lambda x: secret(x), [reals], clear, 0.02)
 
     def deviations(salaries: Any) -> Any:
         units = salaries / SALARY_UNIT

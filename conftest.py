@@ -1,3 +1,5 @@
+"""Fixtures for the tests of both scripts/ and clients/python."""
+
 import os
 import subprocess
 import sys
@@ -6,8 +8,9 @@ from pathlib import Path
 import pytest
 
 import pair
+import safestats
 
-ROOT = Path(__file__).resolve().parents[2]
+ROOT = Path(__file__).resolve().parent
 
 
 @pytest.fixture(scope="session")
@@ -30,4 +33,6 @@ def stubs(tmp_path_factory):
     outputs = [f"--python_out={folder}", f"--grpc_python_out={folder}"]
     protoc = [sys.executable, "-m", "grpc_tools.protoc", "-I", ROOT / "proto", *outputs]
     subprocess.run([*protoc, "safestats/v1/safestats.proto"], check=True)
+    # The package looks for stubs when it is imported, which was before these were made.
+    safestats.__path__.append(str(folder / "safestats"))
     return folder

@@ -46,6 +46,7 @@ STATUS_HEADERS_KIB = 8
 OTHER_OPTIONS: Tree = {
     "image": {"digest": "sha256:" + "0" * 64, "pullSecrets": [{"name": "registry"}]},
     "adminToken": {"secretName": ""},
+    "webhook": {"secretName": "webhook"},
     "clients": {
         "tlsSecretName": "",
         "allowPlaintext": True,

@@ -50,9 +50,9 @@ pub use gates::Session;
 pub use link::{Channel, Duplex, Link, Party, Traffic};
 pub use noise::{BadEpsilon, Epsilon, Noise, NoisePlan};
 pub use query::{
-    Answer, Disclosure, Estimate, FormulaError, Functions, Join, JoinOptions, Matching, Query,
-    QueryError, Question, Report, Request, Rules, Signature, Situation, Terms, UnknownFunction,
-    Verdict, function_name, signatures,
+    Answer, Disclosure, Estimate, FormulaError, Functions, Join, JoinOptions, Matching, Measures,
+    Query, QueryError, Question, Report, Request, Rules, Signature, Situation, Terms,
+    UnknownFunction, Verdict, function_name, signatures,
 };
 pub use table::{
     Categories, Chunk, ChunkId, ChunkStore, Column, ColumnSpec, Decimal, Domain, KeyFault, KeyRule,

@@ -12,7 +12,8 @@ use tonic::Status;
 
 use crate::{config::Config, node::Node, peer, store::after, trust};
 
-const AT_ONCE: u32 = 16;
+/// Alerts that one replica raises in a second, however fast the peer submits.
+const AT_ONCE: u32 = 4;
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// The wait after a failure doubles from the first to the longest. It outlasts a call, so that
 /// no other replica repeats one that is under way.

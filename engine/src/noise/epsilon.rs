@@ -28,7 +28,7 @@ impl Epsilon {
         decimal.map(|decimal| Self(decimal.floor(6) as u64)).ok_or(BadEpsilon)
     }
 
-    pub fn from_millionths(millionths: u64) -> Self {
+    pub const fn from_millionths(millionths: u64) -> Self {
         Self(millionths)
     }
 

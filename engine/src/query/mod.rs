@@ -19,6 +19,7 @@ pub use functions::{Signature, function_name, signatures};
 pub use join::{Join, JoinOptions, Matching};
 pub use rules::{Functions, Rules, UnknownFunction, Verdict};
 pub use run::{Answer, Report, Terms};
+pub use warnings::Measures;
 
 use self::{formula::Sheet, functions::Formula};
 use crate::{

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Query, functions::Formula, shortened_to};
-use crate::{stats::Shows, table::Condition};
+use crate::{noise::Epsilon, stats::Shows, table::Condition};
 
 /// Functions from which a total over the rows follows, given their count.
 const TOTALS: [&str; 9] = [
@@ -18,8 +18,10 @@ const TOTALS: [&str; 9] = [
     "COVARIANCE.S",
     "COVARIANCE.P",
 ];
-/// Formulas that one warning quotes.
-const QUOTED: usize = 3;
+/// Formulas or measures that one warning quotes.
+const QUOTED: usize = 4;
+/// A job with more noise than this epsilon gives is not warned of. One with less counts as exact.
+const HIDING: Epsilon = Epsilon::from_millionths(3_000_000);
 
 /// What adds up over rows, so that one result less another describes the rows that they do not share.
 /// The most telling comes first.
@@ -27,43 +29,69 @@ const QUOTED: usize = 3;
 enum Measure {
     Total(usize),
     Counts(usize),
+    /// A model, a test or a correlation of a column, which one row more moves by that row's values.
+    Fit(&'static str, usize),
     Rows,
 }
 
-/// Which rows a result is over. Text is compared, so two spellings of one condition differ.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-struct Selection<'a> {
-    filter: &'a str,
-    groups: &'a [String],
-    definitions: &'a [String],
-    /// The formula's arguments, if they choose or weigh rows.
-    arguments: &'a str,
+/// What a job gives that could be subtracted from another result.
+pub struct Measures(BTreeMap<Measure, Selections>);
+
+/// A measure in words, and a digest of each text that chooses its rows. So two spellings of one
+/// condition differ.
+struct Selections {
+    words: String,
+    digests: BTreeSet<[u8; 32]>,
 }
 
-fn listed(formulas: &[&str]) -> String {
-    let quoted = Vec::from_iter(formulas.iter().take(QUOTED).map(|text| shortened_to(text, 60)));
-    match formulas.len().saturating_sub(QUOTED) {
-        0 => quoted.join(", "),
-        more => format!("{} and {more} more", quoted.join(", ")),
+impl Measures {
+    /// What these and those of an `earlier` job on the same schema have over different rows, such as
+    /// `totals of "pay"`. `same_rows` is whether the jobs read the same version of the table.
+    pub fn subtractable(&self, earlier: &Self, same_rows: bool) -> Option<String> {
+        self.listed(|measure, own| {
+            let theirs = earlier.0.get(measure);
+            theirs.is_some_and(|theirs| !same_rows || !own.digests.is_subset(&theirs.digests))
+        })
+    }
+
+    fn listed(&self, wanted: impl Fn(&Measure, &Selections) -> bool) -> Option<String> {
+        let found = self.0.iter().filter(|(measure, own)| wanted(measure, own));
+        listed(&Vec::from_iter(found.map(|(_, own)| own.words.as_str())))
+    }
+}
+
+fn listed(texts: &[&str]) -> Option<String> {
+    let quoted = Vec::from_iter(texts.iter().take(QUOTED).map(|text| shortened_to(text, 80)));
+    match texts.len() {
+        0 => None,
+        1..=QUOTED => Some(quoted.join(", ")),
+        all => Some(format!("{} and {} more", quoted.join(", "), all - QUOTED)),
     }
 }
 
 impl Query {
+    fn hides_rows(&self) -> bool {
+        self.epsilon.is_some_and(|epsilon| epsilon <= HIDING)
+    }
+
     fn written(&self) -> impl Iterator<Item = (&str, &Formula)> {
-        // Noise hides each row, whatever is asked.
-        let texts = self.request.formulas.iter().filter(|_| self.epsilon.is_none());
+        let texts = self.request.formulas.iter().filter(|_| !self.hides_rows());
         texts.map(|text| text.trim()).zip(&self.formulas)
     }
 
-    fn measures(&self) -> BTreeMap<Measure, BTreeSet<Selection<'_>>> {
-        let mut found = BTreeMap::<_, BTreeSet<_>>::new();
+    /// What it gives that adds up over rows.
+    pub fn measures(&self) -> Measures {
+        let of_job = (self.request.filter.trim(), &self.request.group_by, &self.definitions);
+        let (of_job, mut found) = (blake3::hash(format!("{of_job:?}").as_bytes()), BTreeMap::new());
         for (text, formula) in self.written() {
             let stored = formula.columns.iter().flat_map(|&column| self.derived.sources(column));
-            let measures: Vec<Measure> = match formula.function {
-                "COUNT" => vec![Measure::Rows],
-                "FREQUENCY" => stored.map(Measure::Counts).collect(),
-                name if TOTALS.contains(&name) => stored.map(Measure::Total).collect(),
-                _ => continue,
+            let shows = formula.statistic.shows();
+            let measures: BTreeSet<Measure> = match (formula.function, shows) {
+                ("COUNT", _) => [Measure::Rows].into(),
+                ("FREQUENCY", _) => stored.map(Measure::Counts).collect(),
+                ("SORT", _) | (_, Some((_, Shows::Landmark | Shows::Pick))) => continue,
+                (name, _) if TOTALS.contains(&name) => stored.map(Measure::Total).collect(),
+                (name, _) => stored.map(|column| Measure::Fit(name, column)).collect(),
             };
             // A count of missing cells stands beside every summary.
             let chooses = formula.filters.iter().any(|filter| {
@@ -71,18 +99,19 @@ impl Query {
             });
             let weighs = formula.function != "COUNT"
                 && formula.columns.iter().any(|&column| self.derived.domain(column).is_some());
-            let arguments =
-                text.split_once('(').filter(|_| chooses || weighs).map_or("", |call| call.1);
+            let bins = shows.is_some_and(|(term, _)| term.bins.is_some());
+            let arguments = text
+                .split_once('(')
+                .filter(|_| chooses || weighs || bins)
+                .map_or("", |call| call.1);
+            let digest = blake3::keyed_hash(of_job.as_bytes(), arguments.as_bytes());
             for measure in measures {
-                found.entry(measure).or_default().insert(Selection {
-                    filter: self.request.filter.trim(),
-                    groups: &self.request.group_by,
-                    definitions: &self.definitions,
-                    arguments,
-                });
+                let none =
+                    || Selections { words: self.in_words(measure), digests: BTreeSet::new() };
+                found.entry(measure).or_insert_with(none).digests.insert(digest.into());
             }
         }
-        found
+        Measures(found)
     }
 
     fn in_words(&self, measure: Measure) -> String {
@@ -90,6 +119,7 @@ impl Query {
         match measure {
             Measure::Total(column) => format!("totals of {:?}", name(column)),
             Measure::Counts(column) => format!("counts of the values of {:?}", name(column)),
+            Measure::Fit(function, column) => format!("{function} of {:?}", name(column)),
             Measure::Rows => "counts of rows".into(),
         }
     }
@@ -112,44 +142,47 @@ impl Query {
         }
         let of_formulas = [
             (values, "a result is one person's own value"),
-            (middles, "a result is often some person's own value, though not whose"),
+            (middles, "a result is often one person's own value"),
             (probes, "a result tells whether anyone has the given value"),
         ];
-        let of_formulas = of_formulas.into_iter().filter(|(formulas, _)| !formulas.is_empty());
-        let mut warnings = Vec::from_iter(
-            of_formulas.map(|(formulas, warning)| format!("{warning}: {}", listed(&formulas))),
-        );
-        if self.has_expressions && self.epsilon.is_none() {
-            warnings.push(
+        let quoting = |(formulas, warning): (Vec<&str>, _)| {
+            Some(format!("{warning}: {}", listed(&formulas)?))
+        };
+        let mut warnings = Vec::from_iter(of_formulas.into_iter().filter_map(quoting));
+        let of_job = [
+            (
+                self.epsilon.is_some(),
+                format!(
+                    "an epsilon above {HIDING} hides little, and min_rows does not apply to a job with noise"
+                ),
+            ),
+            (
+                self.amounts_to_sort() || self.groups_list_values(),
+                "it is fine enough to list a column's values".into(),
+            ),
+            (
+                self.has_expressions,
                 "an expression can single out one person, whatever min_rows is; read each one"
                     .into(),
-            );
-        }
-        let measures = self.measures();
-        if let Some((&measure, _)) = measures.iter().find(|(_, selections)| selections.len() > 1) {
-            warnings.push(format!(
-                "it asks for {} over different rows; one less another could be about one person",
-                self.in_words(measure)
-            ));
-        }
+            ),
+        ];
+        warnings.extend(
+            of_job
+                .into_iter()
+                .filter(|(holds, _)| *holds && !self.hides_rows())
+                .map(|(_, warning)| warning),
+        );
+        warnings.extend(self.measures().listed(|_, own| own.digests.len() > 1).map(|measures| {
+            format!("one of its results less another could be about one person: {measures}")
+        }));
         warnings
-    }
-
-    /// What this job and an `earlier` one on the same schema give that could be subtracted, such as
-    /// `totals of "pay"`. `same_rows` is whether they read the same version of the table.
-    pub fn subtractable(&self, earlier: &Self, same_rows: bool) -> Option<String> {
-        let (own, theirs) = (self.measures(), earlier.measures());
-        let differs = |(measure, selections): &(&Measure, &BTreeSet<Selection>)| {
-            theirs.get(measure).is_some_and(|others| !same_rows || !selections.is_subset(others))
-        };
-        own.iter().find(differs).map(|(&measure, _)| self.in_words(measure))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{ColumnSpec, Epsilon, Question, Request, Schema};
+    use crate::{ColumnSpec, Question, Request, Schema};
 
     fn job(formulas: &[&str], filter: &str, epsilon: Option<Epsilon>) -> Query {
         let number = |name: &str, max: &str| ColumnSpec {
@@ -179,6 +212,9 @@ mod tests {
             (&["MAX(age)"], Some("one person's own value: MAX(age)")),
             (&["SORT(grade)"], Some("one person's own value")),
             (&["MEDIAN(pay)"], Some("often")),
+            (&["FREQUENCY(age)"], Some("list a column")),
+            (&["FREQUENCY(age, {96})", "FREQUENCY(age, {97})"], Some("values of \"age\"")),
+            (&["SLOPE(pay, age)", "SLOPE(FILTER(pay, age < 97), age)"], Some("SLOPE of")),
             (&["RANK.EQ(97, age)"], Some("whether anyone")),
             (&["SUM(pay * (age = 97))"], Some("expression")),
             (&["SUM(pay)", "SUM(FILTER(pay, age < 67))"], Some("totals of \"pay\"")),
@@ -189,13 +225,17 @@ mod tests {
             assert!(words.is_none_or(|words| warnings[0].contains(words)), "{warnings:?}");
         }
         assert!(job(&["MEDIAN(pay * 2)"], "", Some(Epsilon::ONE)).warnings().is_empty());
+        let all_but_exact = job(&["SUM(pay * (age = 97))"], "", Epsilon::new(1e9).ok()).warnings();
+        assert!(
+            all_but_exact[0].contains("hides little") && all_but_exact[1].contains("expression")
+        );
     }
 
     #[test]
     fn totals_of_one_column_over_other_rows_can_be_subtracted() {
         let earlier = job(&["SUM(pay)"], "", None);
         let found = |formula, filter, same_rows| {
-            job(&[formula], filter, None).subtractable(&earlier, same_rows)
+            job(&[formula], filter, None).measures().subtractable(&earlier.measures(), same_rows)
         };
         assert_eq!(found("AVERAGE(pay)", "age < 67", true).unwrap(), "totals of \"pay\"");
         assert!(found("SUM(pay)", "", false).is_some());
@@ -205,7 +245,10 @@ mod tests {
         );
         let noisy = job(&["SUM(pay)"], "age < 67", Some(Epsilon::ONE));
         assert_eq!(
-            [noisy.subtractable(&earlier, true), earlier.subtractable(&noisy, true)],
+            [
+                noisy.measures().subtractable(&earlier.measures(), true),
+                earlier.measures().subtractable(&noisy.measures(), true)
+            ],
             [None, None]
         );
     }

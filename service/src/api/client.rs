@@ -216,6 +216,12 @@ impl SafeStatsService for Api {
     ) -> Answer<SummaryFormulas> {
         self.read("GetSummaryFormulas", Analyst, request, async |node, _, request| {
             let dataset = datasets::named(&node, &request.name).await?;
+            if request.by.chars().nth(limits::FORMULA_CHARS).is_some() {
+                return Err(Status::invalid_argument(format!(
+                    "by is at most {} characters",
+                    limits::FORMULA_CHARS
+                )));
+            }
             let schema = datasets::Pinned::current(&node, dataset).await?.schema;
             let write = move || {
                 Ok(summary::formulas(

@@ -38,6 +38,10 @@ pub fn propose(
     for (index, (label, input)) in inputs.into_iter().enumerate() {
         table::open(input, &settings, None, |table| survey.add(&label, table, index == 0))
             .map_err(|error| match error {
+                // A stream's own error must reach its client as it is.
+                ReadError::Io(error) if error.kind() == io::ErrorKind::Other => {
+                    ReadError::Io(error)
+                }
                 ReadError::Io(error) => {
                     ReadError::Io(io::Error::new(error.kind(), format!("{label}: {error}")))
                 }

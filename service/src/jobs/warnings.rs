@@ -1,7 +1,12 @@
 //! What a steward should know before approving the peer's job. It is worked out when they look, since
 //! other jobs and the policy may have changed since the job came.
 
-use safestats_engine::Query;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use safestats_engine::{Epsilon, Measures, Query};
 use safestats_proto::{
     peer::v1::{Offer, offer::Request},
     v1::{self, JobState},
@@ -11,8 +16,11 @@ use tonic::Status;
 use super::work::{Task, Work};
 use crate::{ingest::counted, node::Node, wire};
 
-/// The other jobs on the dataset that a job is compared with, and how many a warning names.
-const COMPARED: u32 = 200;
+/// A job is compared with at most so many others, and for at most so long, since the peer chooses
+/// their size.
+const COMPARED: usize = 200;
+const PATIENCE: Duration = Duration::from_secs(2);
+/// Other jobs that a warning names.
 const NAMED: usize = 3;
 
 /// The job, with its warnings and what holds it, if it is the peer's and awaits approval.
@@ -30,54 +38,65 @@ async fn add(node: &Node, job: &mut v1::Job) -> Result<(), Status> {
     let offer = node.store.offer(&job.id).await?;
     let work = Work::of_offer(node, &offer, false).await?;
     job.held_by = work.rules.holds(&work.disclosure());
-    let Task::Stat(query, _) = &*work.task else {
+    let task = work.task.clone();
+    let read = move || match &*task {
+        Task::Stat(query, _) => Ok(Some((query.warnings(), query.measures()))),
+        Task::Join(..) => Ok(None),
+    };
+    let Some((warnings, measures)) = node.think(read).await? else {
         job.warnings.extend(work.disclosure().compares_keys().then(|| {
             "whether it succeeds can show that the two organisations have one person's key in common".into()
         }));
         return Ok(());
     };
-    job.warnings = query.warnings();
-    if query.epsilon().is_none() {
-        job.warnings.extend(work.rules.epsilon_budget.map(|_| {
-            "it has no noise, so the guarantee of epsilon_budget will not cover it".into()
-        }));
-        job.warnings.extend(differences(node, &work, offer).await?);
+    job.warnings = warnings;
+    if work.epsilon().is_none() && work.rules.epsilon_budget.is_some() {
+        job.warnings
+            .push("it has no noise, so the guarantee of epsilon_budget will not cover it".into());
     }
+    job.warnings.extend(differences(node, &work, &offer, measures.into()).await?);
     Ok(())
 }
 
 /// The other jobs whose results the peer has or may get, and could subtract from this one's.
-async fn differences(node: &Node, work: &Work, offer: Offer) -> Result<Vec<String>, Status> {
-    let (task, schema) = (work.task.clone(), work.datasets[0].schema.clone());
-    let others = node.store.live_offers(&work.datasets[0].dataset.id, COMPARED + 1).await?;
-    let has_more = others.iter().filter(|(_, is_peers)| *is_peers).count() > COMPARED as usize;
-    let compare = move |(other, is_peers): (Offer, bool)| {
-        let (Task::Stat(query, _), Some(Request::Stat(request))) = (&*task, &other.request) else {
-            return None;
+async fn differences(
+    node: &Node,
+    work: &Work,
+    offer: &Offer,
+    own: Arc<Measures>,
+) -> Result<Vec<String>, Status> {
+    let (pinned, began) = (&work.datasets[0], Instant::now());
+    let mut others = node.store.jobs_reaching_peer(&pinned.dataset.id, COMPARED as u32 + 2).await?;
+    others.retain(|id| *id != offer.job_id);
+    let (mut found, mut compared) = (Vec::new(), 0);
+    for id in others.iter().take(COMPARED).take_while(|_| began.elapsed() < PATIENCE) {
+        let other = node.store.offer(id).await?;
+        let (own, schema, same_rows) =
+            (own.clone(), pinned.schema.clone(), other.versions == offer.versions);
+        let compare = move || {
+            let Some(Request::Stat(request)) = &other.request else { return None };
+            let mut question = wire::question_from_proto(request);
+            question.epsilon = request.epsilon.and_then(|epsilon| Epsilon::new(epsilon).ok());
+            own.subtractable(&Query::of(&schema, question).ok()?.measures(), same_rows)
         };
-        if other.job_id == offer.job_id
-            || request.epsilon.is_some()
-            || !(is_peers || request.share_result)
-        {
-            return None;
-        }
-        let earlier = Query::of(&schema, wire::question_from_proto(request)).ok()?;
-        let what = query.subtractable(&earlier, other.versions == offer.versions)?;
-        Some(format!("{} ({what})", other.job_id.get(..8)?))
-    };
-    let found: Vec<String> =
-        node.think(move || Ok(others.into_iter().filter_map(compare).collect())).await?;
+        found.extend(
+            node.think(move || Ok(compare())).await?.map(|what| format!("{id:.8} ({what})")),
+        );
+        compared += 1;
+    }
     let mut warnings = Vec::new();
     if !found.is_empty() {
         warnings.push(format!(
             "its results could be subtracted from those of {} on different rows, and the difference may be about one person: {}{}",
             counted(found.len() as u64, "other job"),
-            found[..found.len().min(NAMED)].join(", "),
-            if found.len() > NAMED { ", ..." } else { "" },
+            found[..found.len().min(NAMED)].join("; "),
+            if found.len() > NAMED { "; ..." } else { "" },
         ));
     }
-    warnings.extend(has_more.then(|| {
-        format!("it was compared with the peer's last {COMPARED} jobs on this dataset only")
-    }));
+    if compared < others.len() {
+        warnings.push(format!(
+            "it was compared with only {compared} of the other jobs on this dataset"
+        ));
+    }
     Ok(warnings)
 }

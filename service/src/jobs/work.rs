@@ -146,8 +146,8 @@ impl Work {
             (request.clone(), Vec::from_iter(datasets.iter().map(|pinned| pinned.schema.clone())));
         let read = move || {
             let task = Task::new(request, &schemas)?;
-            let recognised = if let Task::Stat(_, stat) = &task {
-                summary::recognise(&schemas[0], stat)
+            let recognised = if let Task::Stat(query, stat) = &task {
+                summary::recognise(&schemas[0], stat, query.groups())
             } else {
                 None
             };

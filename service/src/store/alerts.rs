@@ -5,10 +5,10 @@ use sqlx::Row;
 use super::{Result, State, Store, now_ms};
 
 impl Store {
-    /// The jobs whose alert is due, new ones first, each with the number of tries so far.
+    /// The jobs whose alert is due, longest due first, each with the number of tries so far.
     pub async fn due_alerts(&self, limit: u32) -> Result<Vec<(String, u32)>> {
         let select = "SELECT id, alerts FROM jobs WHERE state = $1 AND token_id = '' AND alert_due_ms <= $2 \
-            ORDER BY alert_due_ms, created_ms LIMIT $3";
+            ORDER BY CASE WHEN alerts = 0 THEN created_ms ELSE alert_due_ms END LIMIT $3";
         let rows = sql!(select, State::AwaitingApproval, now_ms(), limit).fetch_all(self).await?;
         rows.iter().map(|row| Ok((row.try_get(0)?, row.try_get::<i64, _>(1)? as u32))).collect()
     }

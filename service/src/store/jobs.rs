@@ -179,24 +179,27 @@ impl Store {
 
     /// Up to two jobs whose ids begin with these hexadecimal digits. An empty token matches all.
     pub async fn jobs_beginning(&self, digits: &str, token_id: &str) -> Result<Vec<JobRow>> {
-        let select = select!("WHERE id BETWEEN $1 AND $2 AND ($3 = '' OR token_id = $3) LIMIT 2");
-        let (first, last) = (format!("{digits:0<32}"), format!("{digits:f<32}"));
-        sql!(select, &first, &last, token_id).fetch_all(self).await?.iter().map(job).collect()
+        // A range of ids would depend on the database's collation.
+        let (select, pattern) = match digits.len() {
+            32 => (select!("WHERE id = $1 AND ($2 = '' OR token_id = $2)"), digits.to_owned()),
+            _ => (
+                select!("WHERE id LIKE $1 AND ($2 = '' OR token_id = $2) LIMIT 2"),
+                format!("{digits}%"),
+            ),
+        };
+        sql!(select, &pattern, token_id).fetch_all(self).await?.iter().map(job).collect()
     }
 
-    /// Jobs on a dataset that have succeeded or still may, with whether each is the peer's. The
-    /// peer's come first, and the newest.
-    pub async fn live_offers(&self, dataset_id: &str, limit: u32) -> Result<Vec<(Offer, bool)>> {
+    /// The jobs on a dataset whose results the peer has or may get: this side's shared ones, and then
+    /// the peer's, each newest first. One that has started counts, however the peer says that it ended.
+    pub async fn jobs_reaching_peer(&self, dataset_id: &str, limit: u32) -> Result<Vec<String>> {
         let select = concat!(
-            "SELECT offer, token_id FROM jobs WHERE dataset_id = $1 AND (state = $2 OR ",
+            "SELECT id FROM jobs WHERE dataset_id = $1 AND (EXISTS (SELECT 1 FROM charges WHERE job_id = jobs.id) \
+             OR (token_id = '' AND (fence > 0 OR ",
             unfinished!(),
-            ") ORDER BY CASE WHEN token_id = '' THEN 0 ELSE 1 END, created_ms DESC LIMIT $3"
+            "))) ORDER BY CASE WHEN token_id = '' THEN 1 ELSE 0 END, created_ms DESC LIMIT $2"
         );
-        let rows = sql!(select, dataset_id, State::Succeeded, limit).fetch_all(self).await?;
-        let offer = |row: &AnyRow| {
-            Ok((sql::decode(row.try_get(0)?, "job")?, row.try_get::<String, _>(1)?.is_empty()))
-        };
-        rows.iter().map(offer).collect()
+        sql::texts(sql!(select, dataset_id, limit), self).await
     }
 
     /// Jobs older than `before`, a time and an id, newest first.

@@ -52,7 +52,7 @@ impl Store {
             .execute(&mut tx)
             .await?
         {
-            let detail = format!("{} for {name}", crate::wire::role_name(role));
+            let detail = format!("{} for {name}", role.as_str_name());
             Event { actor, action: "token.create", subject: &id, detail: &detail }
                 .record(&mut tx)
                 .await?;

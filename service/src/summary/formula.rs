@@ -33,10 +33,18 @@ pub fn function(formula: &str) -> Option<&'static str> {
     function_name(name.trim_start_matches("_XLFN.").trim_start_matches("_XLWS.")).ok()
 }
 
+/// Whether a text could be more than a name.
+pub fn has_syntax(text: &str) -> bool {
+    text.contains(|c: char| "[(=<>+-*/^".contains(c))
+}
+
 /// A term to group by as a function's argument, where a name may need brackets.
 pub fn group_operand(term: &str, schema: &Schema) -> String {
-    let has_syntax = term.contains(|c: char| "[(=<>+-*/^".contains(c));
-    if has_syntax && schema.find(term).is_none() { bare(term).into() } else { column(term.trim()) }
+    if has_syntax(term) && schema.find(term).is_none() {
+        bare(term).into()
+    } else {
+        column(term.trim())
+    }
 }
 
 /// Whether a term to group by is the column with this name, or a `BIN` of it.

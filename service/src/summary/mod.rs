@@ -38,10 +38,15 @@ pub fn formulas(schema: &Schema, by: Option<&str>) -> Vec<String> {
 }
 
 /// `None` unless the job is exact, and its formulas are one job's worth of [`formulas`].
-pub fn recognise(schema: &Schema, request: &v1::SubmitStatRequest) -> Option<Recognised> {
+pub fn recognise(
+    schema: &Schema,
+    request: &v1::SubmitStatRequest,
+    groups: usize,
+) -> Option<Recognised> {
     let by = match &request.group_by[..] {
         [] => None,
-        [by] => Some(by.as_str()),
+        // A defined name that reads as a call would put that call in the formulas.
+        [by] if request.definitions.is_empty() || !formula::has_syntax(by) => Some(by.as_str()),
         _ => return None,
     };
     // Most jobs are told apart here, before every column's formulas are written.
@@ -72,7 +77,7 @@ pub fn recognise(schema: &Schema, request: &v1::SubmitStatRequest) -> Option<Rec
         ),
     ];
     let asked = kinds.into_iter().filter(|(call, _)| all.iter().any(|text| text.starts_with(call)));
-    let each = if by.is_some() { ", in each group" } else { "" };
+    let each = by.map(|_| format!(", for each of {groups} groups")).unwrap_or_default();
     Some(Recognised {
         title: format!("describe {}{of_parts}", counted(columns as u64, "column")),
         opens: asked.map(|(_, words)| format!("{words}{each}")).collect(),

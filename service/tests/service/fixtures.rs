@@ -17,6 +17,8 @@ const UPLOADS: [&str; 2] = [
     "cost,ward,day\n-2.5,east,2024-02-29\n,west,2021-01-01\n",
     "cost,ward,day\n1000000.25,west,\n7,west,2029-12-31\n",
 ];
+const NOISY: [&str; 7] =
+    ["stat", "amended", "SUM(x)", "--epsilon", "0.75", "--request-id", "noisy"];
 
 fn fixtures() -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "tests", "fixtures"].iter().collect()
@@ -39,6 +41,40 @@ fn as_stored_user(pair: &Pair, party: usize, arguments: &[&str]) -> serde_json::
     pair.json(party, &[arguments, &["--profile", &profile]].concat())
 }
 
+/// What release 0.1.0 could not store: an alteration, a withdrawal, a capped join and a ledger.
+fn store_amendments_and_noise(pair: &Pair) {
+    pair.create(A, "amended", SCHEMA).unwrap();
+    pair.upload(A, "amended", &csv([500])).unwrap();
+    pair.cli(A, &["dataset", "withdraw", "amended", &pair.upload_ids(A, "amended")[0]]).unwrap();
+    pair.upload(A, "amended", &csv([1, 2])).unwrap();
+    pair.alter(B, "amended", &SCHEMA.replace("min=0", "min=-9999")).unwrap();
+    pair.upload(B, "amended", "x,g\n-5000,q\n").unwrap();
+    pair.policy(B, "amended", "min_rows = 1\nepsilon_budget = 1");
+    as_stored_user(pair, A, &NOISY);
+
+    let key = "[[column]]\nname='id'\ntype='key'\nmatch='integer'\n";
+    pair.create(A, "left", &format!("{key}{SCHEMA}")).unwrap();
+    pair.create(B, "right", key).unwrap();
+    pair.upload(A, "left", "id,x,g\n1,10,p\n2,20,q\n").unwrap();
+    pair.upload(B, "right", "id\n01\n1\n1\n3\n").unwrap();
+    let join = "join capped --left left --right right --on id --max-rows-per-key 2 --keep left";
+    pair.cli(A, &Vec::from_iter(join.split(' '))).unwrap();
+}
+
+fn check_amendments_and_noise(pair: &Pair) {
+    let sum =
+        |party, name| pair.json(party, &["stat", name, "SUM(x)"])["results"][0]["number"].clone();
+    assert_eq!([sum(B, "amended"), sum(A, "capped")], [-4997.0, 40.0]);
+    assert!(as_stored_user(pair, A, &NOISY)["results"][0]["details"]["lower"].is_number());
+    assert_eq!(pair.json(B, &["budget", "amended"])["spent"], 0.75);
+    assert_refused(
+        pair.cli(A, &["stat", "amended", "SUM(x)", "--epsilon", "0.5"]),
+        &["0.25 is left"],
+    );
+    let explained = pair.json(A, &["stat", "capped", "COUNT(x)", "--epsilon", "1", "--explain"]);
+    assert_eq!(explained["margins"][0]["margin"], 12.0);
+}
+
 #[test]
 #[ignore = "writes this version's fixture; run it once, when the version is released"]
 fn write_this_releases_fixture() {
@@ -59,6 +95,7 @@ fn write_this_releases_fixture() {
         B,
         &["stat", "visits", "MAX(day)", "--request-id", "waiting", "--no-wait"],
     );
+    store_amendments_and_noise(&pair);
     for party in [A, B] {
         pair.signal(party, "TERM");
         assert!(pair.exits_cleanly(party));
@@ -86,7 +123,10 @@ fn every_releases_databases_open_whole() {
             &["--set=ON_ERROR_STOP=1", "--file", folder.join("a.sql").to_str().unwrap(), "a"],
         );
         fs::copy(folder.join("b.sqlite"), pair.path(B, "safestats.db")).unwrap();
-        let pair = pair.started();
+        let (pair, is_first) = (pair.started(), folder.ends_with("0.1.0"));
+        if !is_first {
+            check_amendments_and_noise(&pair);
+        }
 
         let results = &pair
             .json(A, &["stat", "visits", "VAR.P(cost)", "MIN(cost)", "MODE(ward)", "MIN(day)"])["results"];
@@ -140,8 +180,9 @@ fn every_releases_databases_open_whole() {
         pair.cli(A, &["job", "approve", &waiting]).unwrap();
         assert_eq!(pair.reaches(B, &waiting, "SUCCEEDED")["results"][0]["text"], "2029-12-31");
 
-        // The release's datasets keep its rule for keys, so 7.0 is not 7 in them.
-        pair.upload(A, "people", "id,x\n7.0,1\n7,2\n").unwrap();
+        // The first release's datasets keep its rule for keys, so 7.0 is not 7 in them.
+        pair.upload(A, "people", if is_first { "id,x\n7.0,1\n7,2\n" } else { "id,x\n7,1\n" })
+            .unwrap();
         pair.upload(B, "pay", "id,y\n7.0,3\n").unwrap();
         pair.cli(A, &["join", "later", "--left", "people", "--right", "pay", "--on", "id"])
             .unwrap();

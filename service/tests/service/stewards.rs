@@ -49,11 +49,11 @@ fn only_the_formulas_of_describe_are_shown_as_describe() {
         );
         arguments.extend(by.into_iter().flat_map(|by| ["--by", by]));
         let shown = pair.cli(B, &["job", "show", &pair.submit(A, &arguments)]).unwrap();
-        assert!(shown.contains(title) && !shown.contains("STDEV.S"), "{shown}");
+        assert!(shown.contains(title) && !shown.contains("STDEV.S([x])"), "{shown}");
 
         arguments.push("MAX(x)");
         let shown = pair.cli(B, &["job", "show", &pair.submit(A, &arguments)]).unwrap();
-        assert!(!shown.contains("describe") && shown.contains("STDEV.S"), "{shown}");
+        assert!(!shown.contains("describe") && shown.contains("STDEV.S([x])"), "{shown}");
     }
 }
 

@@ -30,7 +30,8 @@ export const token = {
   get: () => sessionStorage.getItem(TOKEN) ?? "",
   /** @param {string} secret */
   set: (secret) => sessionStorage.setItem(TOKEN, secret),
-  forget: () => sessionStorage.removeItem(TOKEN),
+  /** Also forgets whatever a page has kept for this person, such as a draft. */
+  forget: () => sessionStorage.clear(),
 };
 
 /**

@@ -6,7 +6,7 @@ import { inbox, waitingJobs } from "./jobs/waiting.js";
 import { badge } from "./parts/layout.js";
 import { poll, whenChanged } from "./parts/polling.js";
 import { notice } from "./parts/states.js";
-import { sentence } from "./parts/wording.js";
+import { sentence, tokenName } from "./parts/wording.js";
 import { may, ROLES } from "./roles.js";
 
 /** @import {Role, ServiceInfo} from "./types.js" */
@@ -99,7 +99,7 @@ export function showMasthead(session) {
   if (!session) return show(header, h("div", { class: "bar" }, brand));
   const { service, signal, signOut } = session;
   const { light, fault } = health(service, signal);
-  const name = service.user.replace(/ \(\w+\)$/, "");
+  const name = tokenName(service.user);
   show(
     header,
     h("a", { class: "skip", href: "#/", click: skipToPage }, "Skip to the page"),

@@ -7,7 +7,7 @@ import { table } from "../parts/layout.js";
 /** @import {Policy, StatFunction} from "../types.js" */
 
 const EVERYTHING = "*";
-const JOIN = { name: "JOIN", meaning: "Joining two datasets" };
+const JOIN = { name: "JOIN", meaning: "a dataset joined from two others" };
 
 /**
  * @param {Policy} policy
@@ -69,7 +69,10 @@ export function functionRules({ allow = [], deny = [] }, functions) {
    */
   const chosen = (rule, all) => [
     ...all.checked ? [EVERYTHING] : [],
-    ...rules.filter(({ control }) => control.value === rule).map(({ name }) => name),
+    // A function can be in both lists, and stays so unless its rule is changed.
+    ...rules.filter(({ name, control, initial }) =>
+      control.value === initial ? { allow, deny }[rule].includes(name) : control.value === rule
+    ).map(({ name }) => name),
   ];
   return {
     element,

@@ -4,7 +4,7 @@ import { path, requestId } from "../api.js";
 import { h, show } from "../dom.js";
 import { checkbox, tick } from "../parts/fields.js";
 import { attempt, failure, loading, messages, notice } from "../parts/states.js";
-import { counted } from "../parts/wording.js";
+import { counted, sentence } from "../parts/wording.js";
 import { fileDrop, sendFile } from "./file.js";
 import { readingOptions } from "./reading.js";
 
@@ -46,7 +46,7 @@ function storingOptions() {
     tick(
       "Accept a changed schema",
       acceptSchema,
-      "Needed if it takes more than at your last upload.",
+      "If it takes more than at your last upload.",
     ),
   );
   const values = () => ({
@@ -135,8 +135,12 @@ export function uploader(name, signal, uploaded) {
       const refusal = answer.refusal && notice(
         "error",
         h("h3", {}, "The file was refused. Nothing is stored."),
-        h("p", { class: "lines" }, answer.refusal),
-        h("p", { class: "hint" }, "Options such as --recode are under “How the file is read”."),
+        h("p", { class: "lines" }, sentence(answer.refusal)),
+        h(
+          "p",
+          { class: "hint" },
+          "Options such as --recode are under “How the file is read”, and “Widen the schema” alters the dataset.",
+        ),
       );
       show(report, refusal || offer(tried, options, answer));
     } catch (error) {

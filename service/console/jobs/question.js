@@ -63,7 +63,7 @@ function statistics({ title, rows, sources }, stat) {
  */
 function joining(join) {
   return [
-    ["Makes", datasetLink(join.name)],
+    ["Makes", join.name],
     ["Left dataset", datasetLink(join.left)],
     ["Right dataset", datasetLink(join.right)],
     ["Matched on", join.on ? codes([join.on, ...join.alsoOn ?? []]) : "The rows' positions"],
@@ -85,7 +85,9 @@ export function question(job) {
 
 /** @param {Job} job */
 export function opened({ opens = [], title, stat, asker }) {
-  const list = h("ul", {}, opens.map((line) => h("li", {}, line)));
+  // Every line of a statistics job ends by naming the same recipients, who are named once instead.
+  const lines = stat ? opens.map((line) => line.replace(/; opened to [a-z ]+$/, "")) : opens;
+  const list = h("ul", {}, lines.map((line) => h("li", {}, line)));
   const sole = asker.peer
     ? "The other organisation alone receives"
     : "Your organisation alone receives";

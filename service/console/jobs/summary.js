@@ -3,7 +3,7 @@
 import { path } from "../api.js";
 import { h } from "../dom.js";
 import { badge, table } from "../parts/layout.js";
-import { counted, when } from "../parts/wording.js";
+import { counted, shortId, tokenName, when } from "../parts/wording.js";
 
 /** @import {Job, JobState} from "../types.js" */
 
@@ -52,6 +52,7 @@ function headline({ title, stat, join }) {
 export function jobLink(job) {
   const { filter, groupBy, definitions, epsilon } = job.stat ?? {};
   const terms = [
+    `Job ${shortId(job.id)}`,
     filter && `where ${clipped(filter)}`,
     groupBy && `by ${clipped(groupBy.join(", "))}`,
     definitions && counted(definitions.length, "definition"),
@@ -59,7 +60,7 @@ export function jobLink(job) {
   ].filter(Boolean);
   return [
     h("a", { href: path`#/jobs/${job.id}` }, headline(job)),
-    terms.length > 0 && h("p", { class: "hint" }, terms.join(" · ")),
+    h("p", { class: "hint" }, terms.join(" · ")),
   ];
 }
 
@@ -74,7 +75,10 @@ export function datasetOf({ stat, join }) {
  */
 export function asker({ asker }) {
   const organisation = asker.peer ? `Peer: ${asker.organisation}` : "This organisation";
-  return [asker.user, h("p", { class: "hint" }, organisation)];
+  return [
+    h("span", { title: asker.user }, tokenName(asker.user)),
+    h("p", { class: "hint" }, organisation),
+  ];
 }
 
 /**

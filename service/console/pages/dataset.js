@@ -17,6 +17,7 @@ import { may } from "../roles.js";
 
 /** @param {StoredUpload[]} uploads */
 function extent(uploads) {
+  if (!uploads.length) return "This dataset is empty.";
   const rows = (/** @type {StoredUpload[]} */ some) =>
     some.reduce((sum, { rows }) => sum + Number(rows), 0);
   const yours = figure(rows(uploads.filter(({ own }) => own)));

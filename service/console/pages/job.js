@@ -9,7 +9,7 @@ import { waitingJobs } from "../jobs/waiting.js";
 import { badge, heading, section } from "../parts/layout.js";
 import { paged } from "../parts/paging.js";
 import { poll, whenChanged } from "../parts/polling.js";
-import { empty, failure, fill, messages, notice } from "../parts/states.js";
+import { failure, fill, messages, notice } from "../parts/states.js";
 import { figure, sentence, shortId, size, when } from "../parts/wording.js";
 import { results } from "../results/view.js";
 
@@ -51,7 +51,10 @@ function standing(job) {
             h("a", { href: path`#/datasets/${job.join.name}` }, job.join.name),
             ".",
           ]
-          : "The job has run. Its results went to the other organisation alone.",
+          : [
+            "The job has run.",
+            job.asker.peer && " Its results went to the other organisation alone.",
+          ],
       );
     case "JOB_STATE_FAILED":
       return notice("error", h("h2", {}, "The job failed"), reason);
@@ -60,6 +63,17 @@ function standing(job) {
     case "JOB_STATE_CANCELLED":
       return notice("", h("h2", {}, "The job was cancelled"), reason);
   }
+}
+
+/** @param {Job} job */
+function heldBy({ heldBy, stat }) {
+  const policy = stat
+    ? h("a", { href: path`#/datasets/${stat.dataset}/policy` }, "policy")
+    : "policy";
+  return heldBy && [
+    h("p", {}, "It waits for you because of these rules in your ", policy, ":"),
+    h("ul", {}, heldBy.map((rule) => h("li", {}, rule))),
+  ];
 }
 
 /** @param {Job} job */
@@ -86,9 +100,7 @@ function otherJobs(job, dataset, signal) {
   fill(place, signal, () =>
     paged(list, (/** @type {Job[]} */ jobs) => {
       const others = jobs.filter(({ id }) => id !== job.id);
-      return others.length
-        ? jobTable(title, others)
-        : empty("None", "Nothing else has been asked of this dataset.");
+      return others.length ? jobTable(title, others) : h("p", {}, "No other job is on record.");
     }));
   return section(
     title,
@@ -114,8 +126,10 @@ export async function page(main, { params: [id], signal }) {
   const [answer, decision] = [h("div"), h("div")];
   const progress = h("progress", { "aria-label": "Progress" });
 
+  let decisionsMade = 0;
   /** @param {Job} now */
   const decided = (now) => {
+    decisionsMade++;
     // Only GetResult gives results, so a job that has already succeeded is left to the next poll.
     if (now.state !== "JOB_STATE_SUCCEEDED") update(now);
     main.querySelector("h1")?.focus();
@@ -130,15 +144,13 @@ export async function page(main, { params: [id], signal }) {
     whenChanged(decision, () =>
       awaitsUs(job) && section(
         "Your decision",
-        job.heldBy && h("p", { class: "hint" }, "Your policy does not let it run unasked:"),
-        messages(job.heldBy),
+        heldBy(job),
         h("div", { class: "row" }, decisions(job, decided)),
       )),
   ];
   /** @param {Job} now */
   const update = (now) => {
-    // A poll that set out before a decision may come back after it.
-    if (!hasEnded(job)) job = now;
+    job = now;
     for (const redraw of redraws) redraw([job.state, job.reason, job.warnings, job.heldBy]);
     progress.hidden = job.state !== "JOB_STATE_RUNNING";
     if (job.progress) progress.value = job.progress;
@@ -167,7 +179,10 @@ export async function page(main, { params: [id], signal }) {
     if (hasEnded(job)) return false;
     const waitSeconds = job.state === "JOB_STATE_AWAITING_APPROVAL" ? 3 : 1;
     try {
-      update(await call("GET", route, { query: { waitSeconds }, signal }));
+      const before = decisionsMade;
+      const now = await call("GET", route, { query: { waitSeconds }, signal });
+      // A poll that set out before a decision may come back after it, out of date.
+      if (decisionsMade === before) update(now);
       showTrouble(undefined);
     } catch (error) {
       if (!signal.aborted) showTrouble(error);

@@ -46,7 +46,7 @@ function creation(name, editors, source, signal) {
     h(
       "div",
       { class: "short" },
-      field("Dataset's name", name, "Letters, digits, _, - and full stops."),
+      field("Dataset's name", name, "Letters, digits, underscores, hyphens and full stops."),
     ),
     outcome,
     h(

@@ -20,7 +20,7 @@ const RULES = {
   ],
   allowExpressions: [
     "Allowed functions may have expressions",
-    "SUM(pay * (age = 97)) rests on every row, yet can be one person's pay. Choose Yes only for a peer that you would trust with single values.",
+    "SUM(pay * (age = 97)) rests on every row, yet can be one person's pay. Yes suits only a peer that you would trust with single values.",
   ],
   minRows: [
     "Fewest rows behind a result",
@@ -39,6 +39,15 @@ const RULES = {
     "A job that asks for more is rejected, and no approval overrides that.",
   ],
 };
+
+/**
+ * What a rule does, and the name by which the service's messages know it.
+ * @param {keyof typeof RULES} key
+ */
+function explanation(key) {
+  const name = key.replace(/[A-Z]/g, (capital) => `_${capital.toLowerCase()}`);
+  return [h("code", {}, name), `: ${RULES[key][1]}`];
+}
 
 /** @param {Policy} policy */
 function summary(policy) {
@@ -103,7 +112,7 @@ function editor(policy, functions) {
     h(
       "div",
       { class: "pair" },
-      keys.map((key) => field(RULES[key][0], controls[key], RULES[key][1])),
+      keys.map((key) => field(RULES[key][0], controls[key], explanation(key))),
     );
   const sections = [
     section(

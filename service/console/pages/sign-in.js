@@ -15,7 +15,8 @@ export function takeTokenFromAddress() {
   const secret = new URLSearchParams(location.hash.slice(1)).get("token");
   if (secret === null || location.hash.startsWith("#/")) return false;
   history.replaceState(null, "", "#/");
-  token.set(SENDABLE.test(secret) ? secret : "");
+  token.forget();
+  if (SENDABLE.test(secret)) token.set(secret);
   return true;
 }
 

@@ -45,6 +45,14 @@ export function startOf(day) {
   return Number.isNaN(start.getTime()) ? undefined : start.toISOString();
 }
 
+/**
+ * A token's name, without the id that follows it.
+ * @param {string} user
+ */
+export function tokenName(user) {
+  return user.replace(/ \([0-9a-f]{16}\)$/, "");
+}
+
 /** @param {string} id */
 export function shortId(id) {
   return id.slice(0, 8);
@@ -56,7 +64,7 @@ export function shortId(id) {
  * @param {string} message
  */
 export function sentence(message) {
-  const opening = /^(an?|the|this|that|there|no|nothing|only|it|its|each|with|some) /;
+  const opening = /^(an?|the|this|that|there|no|nothing|only|its?|each|column|skipped) /;
   const text = opening.test(message) ? message[0].toUpperCase() + message.slice(1) : message;
   return /[.?!]$/.test(text) ? text : `${text}.`;
 }

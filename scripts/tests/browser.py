@@ -52,7 +52,9 @@ class Console:
         self.page.on("request", self._requested)
 
     def _logged(self, message):
-        refusal = message.text.startswith("Failed to load") and "/v1/" in message.location["url"]
+        # Chromium asks for the tab's icon again on each page.
+        is_call = re.search(r"/v1/|/icon\.svg$", message.location["url"])
+        refusal = message.text.startswith("Failed to load") and is_call
         if message.type == "error" and not (refusal and self._refusals_expected):
             self.faults.append(f"{message.text} at {message.location['url']}")
 

@@ -357,6 +357,7 @@ def test_a_refused_file_is_mended_then_withdrawn(console, north):
     steward.sees("The service does not answer")
     steward.button("Upload 11 rows").click()
     steward.sees("11 rows, of which")
+    expect(steward.field("Store bad cells as missing")).not_to_be_checked()
 
     steward.field("Replace your earlier uploads").check()
     steward.choose_file("better.csv", patients(12))

@@ -186,6 +186,12 @@ def test_a_proposal_keeps_levels_and_reads_truth_as_numbers(north):
         )
 
 
+def test_levels_that_differ_only_in_case_are_refused(north):
+    frame = pd.DataFrame({"gene": pd.Categorical(["AA", "Aa"] * 3)})
+    with pytest.raises(safestats.FrameError, match="'AA' and 'Aa'"):
+        north.propose_schema(frame)
+
+
 def test_a_frame_is_read_through_a_mapping(north, name):
     north.create_dataset(
         name,

@@ -142,23 +142,24 @@ impl Rules {
         let lacking = job.functions.iter().copied().filter(|name| !unasked.allow.cover(name));
         let (lacking, mut holds) = (Vec::from_iter(lacking), Vec::new());
         if !lacking.is_empty() {
-            holds.push(format!("allow does not have {}", lacking.join(", ")));
+            holds.push(format!("it uses {}, which the allow list lacks", lacking.join(", ")));
         }
         if let Some(cause) = job.sorts_by_formulas.as_ref().filter(|_| !unasked.allow.cover(SORT)) {
-            holds.push(format!("allow does not have SORT, and this job amounts to it: {cause}"));
+            holds.push(format!("it amounts to SORT, which the allow list lacks: {cause}"));
         }
         if job.conditional && !unasked.allow_conditions {
-            holds.push("allow_conditions is false, and it has a condition or groups".into());
+            holds.push("it has a condition or groups, and allow_conditions is off".into());
         }
         if job.has_expressions && !unasked.allow_expressions {
-            holds.push("allow_expressions is false, and it has an expression".into());
+            holds.push("it has an expression, and allow_expressions is off".into());
         }
         if job.compares_keys && (self.min_rows > 1 || self.epsilon_budget.is_some()) {
             holds.push("the bit that it opens can be about one person, which neither min_rows nor a budget covers".into());
         }
         if job.shows_absence && self.min_rows > 1 && !self.allow.cover(EVERYTHING) {
             holds.push(
-                "it keeps rows without a match, which under min_rows needs * in allow".into(),
+                "it keeps rows without a match, which beside min_rows needs * on the allow list"
+                    .into(),
             );
         }
         holds

@@ -72,13 +72,13 @@ export function uploader(name, signal, uploaded) {
     file = chosen;
     dryRun();
   });
-  const [storing, reading] = [storingOptions(), readingOptions(start?.reading)];
+  let [storing, reading] = [storingOptions(), readingOptions(start?.reading)];
+  const settings = h("div", { class: "stack", change: dryRun }, storing.element, reading.element);
   const choices = h(
     "fieldset",
     { class: "stack", "aria-label": "File and options" },
     drop.element,
-    storing.element,
-    reading.element,
+    settings,
   );
   const report = h("div", { class: "stack", "aria-live": "polite", tabindex: -1 });
 
@@ -99,6 +99,9 @@ export function uploader(name, signal, uploaded) {
       const upload = await sendFile(route, tried, query).finally(() => choices.disabled = false);
       file = undefined;
       drop.display();
+      // Rows to skip in this file are records in the next.
+      [storing, reading] = [storingOptions(), readingOptions()];
+      show(settings, storing.element, reading.element);
       show(
         report,
         notice("good", h("h3", {}, `Uploaded ${counted(upload.rows, "row")}`), effects(upload)),
@@ -148,7 +151,6 @@ export function uploader(name, signal, uploaded) {
     }
   }
 
-  for (const { element } of [storing, reading]) element.addEventListener("change", dryRun);
   drop.display(file);
   dryRun();
   return [choices, report];

@@ -84,7 +84,7 @@ export function question(job) {
 }
 
 /** @param {Job} job */
-export function opened({ opens = [], title, stat, asker }) {
+export function opened({ opens = [], stat, asker }) {
   // Every line of a statistics job ends by naming the same recipients, who are named once instead.
   const lines = stat ? opens.map((line) => line.replace(/; opened to [a-z ]+$/, "")) : opens;
   const list = h("ul", {}, lines.map((line) => h("li", {}, line)));
@@ -95,6 +95,6 @@ export function opened({ opens = [], title, stat, asker }) {
   return section(
     "What it opens",
     stat && h("p", {}, `${recipients} the results.`),
-    title ? folded("Each formula's result", list) : list,
+    list,
   );
 }

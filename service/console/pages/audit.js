@@ -50,7 +50,7 @@ function entries(events) {
   }
   return table("Entries", [
     ["Time", (event) => when(event.time, { exact: true }), "brief"],
-    ["Actor", (event) => event.actor],
+    ["Actor", (event) => h("span", { class: "actor" }, event.actor)],
     ["Action", (event) => h("code", {}, event.action), "brief"],
     ["Subject", subject],
     ["Detail", detail, "wide"],

@@ -231,7 +231,14 @@ impl Candidate {
                         option("--not-missing", marker)
                     )
                 };
-                return markers.map(doubt).collect();
+                let merged = self.vocabulary.merged().map(|[first, other]| {
+                    format!(
+                        "has both {} and {}, which are one category; if they differ, give them other names in the data",
+                        quoted(first),
+                        quoted(other)
+                    )
+                });
+                return markers.map(doubt).chain(merged).collect();
             }
         };
         if tally.bad > 0 {

@@ -10,14 +10,16 @@ use super::{ReadError, code_page, limits};
 const PIECE_BYTES: usize = 64 << 10;
 
 /// How files begin that users may take for a table, and what to tell them.
-const OTHER_FORMATS: [(&[u8], &str); 13] = [
+const OTHER_FORMATS: [(&[u8], &str); 15] = [
     (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password; save it as plain .xlsx"),
     (b"\x1f\x8b", "compressed twice; unpack it first"),
     (b"\x28\xb5\x2f\xfd", "compressed with zstd; unpack it first"),
     (b"\xfd7zXZ", "compressed with xz; unpack it first"),
     (b"7z\xbc\xaf", "a 7-Zip archive; unpack it first"),
     (b"%PDF-", "a PDF document; export its table as CSV"),
-    (b"PAR1\x15", "a Parquet file; export it as CSV"),
+    (b"PAR1\x15", "a Parquet file; export it as CSV, or upload it as a pandas frame"),
+    (b"<stata_dta>", "a Stata file; export it as CSV, or upload it as a pandas frame"),
+    (b"$FL2@(#)", "an SPSS file; export it as CSV, or upload it as a pandas frame"),
     (b"SQLite format 3\0", "an SQLite database; export a table as CSV"),
     (b"<?xml", "an XML document; save it as CSV or .xlsx"),
     (b"<!DOCTYPE", "a web page; save its table as CSV or .xlsx"),

@@ -184,6 +184,18 @@ impl Mapping {
         idle
     }
 
+    /// The notice of the rows that were skipped, in a file whose data ends at `last_row`.
+    pub fn skipping(&self, last_row: u64) -> Option<String> {
+        let met = self.skipped.iter().filter(|rows| *rows.start() <= last_row + FOOT_ROWS);
+        let met = Vec::from_iter(met.map(|rows| match rows.start() == rows.end() {
+            true => rows.start().to_string(),
+            false => format!("{}-{}", rows.start(), rows.end()),
+        }));
+        (!met.is_empty()).then(|| {
+            format!("--skip-rows left out {}", super::listed(met.iter().map(String::as_str)))
+        })
+    }
+
     pub fn skips(&self, row: u64) -> bool {
         self.skipped
             .get(self.skipped.partition_point(|rows| *rows.end() < row))

@@ -232,6 +232,8 @@ impl Trial {
 pub struct Vocabulary {
     /// The first spelling and the number of cells, by plain text.
     values: BTreeMap<String, (String, u64)>,
+    /// The first two spellings of one value that were seen.
+    merged: Option<[String; 2]>,
     overflowed: bool,
     cells: u64,
 }
@@ -242,13 +244,21 @@ impl Vocabulary {
         if self.overflowed {
             return;
         }
-        self.values.entry(plain(text)).or_insert_with(|| (spaced(text), 0)).1 += 1;
+        let (first, cells) = self.values.entry(plain(text)).or_insert_with(|| (spaced(text), 0));
+        *cells += 1;
+        if self.merged.is_none() && first != text && *first != spaced(text) {
+            self.merged = Some([first.clone(), text.into()]);
+        }
         if self.values.len() > limits::PROPOSED_VALUES
             || text.chars().count() > limits::PROPOSED_VALUE_CHARS
         {
             self.overflowed = true;
             self.values.clear();
         }
+    }
+
+    pub fn merged(&self) -> Option<&[String; 2]> {
+        self.merged.as_ref()
     }
 
     pub fn is_unused(&self) -> bool {

@@ -382,6 +382,7 @@ impl<'a> Table<'a> {
                 listed(idle.iter().map(String::as_str))
             ));
         }
+        self.notices.extend(self.mapping.skipping(self.last_row));
         for (what, seen) in &self.skipped {
             let (rows, first) = (counted(seen.count, "row"), seen.first_row);
             self.notices.push(format!("skipped {what} in {rows}, first in row {first}"));

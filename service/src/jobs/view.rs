@@ -32,6 +32,7 @@ impl Caller {
 
 /// The job whose id is or begins with `id`. For an analyst, another's is as good as absent.
 pub async fn visible(node: &Node, caller: &Caller, id: &str) -> Result<JobRow, Status> {
+    let id = &id.to_ascii_lowercase();
     let mut found = match id.len() >= SHORT_ID && is_id(&format!("{id:0<32}")) {
         true => node.store.jobs_beginning(id, caller.sees_only()).await?,
         false => Vec::new(),

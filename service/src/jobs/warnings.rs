@@ -37,14 +37,18 @@ pub async fn with_warnings(node: &Node, mut job: v1::Job) -> v1::Job {
 async fn add(node: &Node, job: &mut v1::Job) -> Result<(), Status> {
     let offer = node.store.offer(&job.id).await?;
     let work = Work::of_offer(node, &offer, false).await?;
-    job.held_by = work.rules.holds(&work.disclosure());
+    let disclosure = work.disclosure();
+    job.held_by = work.rules.holds(&disclosure);
     let task = work.task.clone();
     let read = move || match &*task {
         Task::Stat(query, _) => Ok(Some((query.warnings(), query.measures()))),
         Task::Join(..) => Ok(None),
     };
     let Some((warnings, measures)) = node.think(read).await? else {
-        job.warnings.extend(work.disclosure().compares_keys().then(|| {
+        job.warnings.extend(disclosure.shows_absence().then(|| {
+            "a later job on it could show whether this organisation has one person's key".into()
+        }));
+        job.warnings.extend(disclosure.compares_keys().then(|| {
             "whether it succeeds can show that the two organisations have one person's key in common".into()
         }));
         return Ok(());

@@ -16,13 +16,13 @@ fn a_waiting_job_shows_what_holds_it_and_what_it_could_disclose() {
 
     let one = shown(&["MAX(x)"]);
     assert!(
-        one.contains("allow does not have MAX") && one.contains("one person's own value: MAX(x)"),
+        one.contains("it uses MAX, which") && one.contains("one person's own value: MAX(x)"),
         "{one}"
     );
     let difference = shown(&["SUM(x)", "--where", "x < 11"]);
     let named = format!("{} (totals of \"x\")", &earlier[..8]);
     assert!(
-        difference.contains("allow_conditions is false") && difference.contains(&named),
+        difference.contains("allow_conditions is off") && difference.contains(&named),
         "{difference}"
     );
     let plain = shown(&["COUNT(x)"]);

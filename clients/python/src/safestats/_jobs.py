@@ -2,7 +2,7 @@
 
 import math
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import islice
 
 from . import _job, _text
@@ -24,12 +24,19 @@ class JobCalls(Calls):
         state: State | None = None,
         *,
         dataset: str | None = None,
-        since: datetime | timedelta | None = None,
+        since: date | timedelta | None = None,
         limit: int | None = None,
     ) -> list[Job]:
-        """Lists jobs, newest first and without results. An analyst sees only their own."""
+        """Lists jobs, newest first and without results. An analyst sees only their own.
+
+        `since` is a datetime, a date in UTC, or an age.
+        """
         if isinstance(since, timedelta):
             since = datetime.now(UTC) - since
+        elif isinstance(since, date) and not isinstance(since, datetime):
+            since = datetime(since.year, since.month, since.day, tzinfo=UTC)
+        elif since is not None and not isinstance(since, datetime):
+            raise TypeError("since must be a datetime, a date or a timedelta")
         query = {
             "state": state and f"JOB_STATE_{state.upper().replace('-', '_')}",
             "dataset": dataset,

@@ -139,7 +139,12 @@ class FrameSource(Source):
         values: dict[str, str] = {}
         for level in map(_cells.text, column.levels() or ()):
             if plain(level) not in {"", *self._missing}:
-                values.setdefault(plain(level), level.strip())
+                first = values.setdefault(plain(level), level.strip())
+                if first != level.strip():
+                    raise FrameError(
+                        f"the levels {first!r} and {level!r} of the column {column.name!r} would "
+                        "be one category, since case and spacing do not count; rename one"
+                    )
         if not values:
             return proposed
         return Column(proposed.name, "category", values=tuple(values.values()))

@@ -129,3 +129,13 @@ fn schemas_merge_with_each_other_and_with_files() {
     let retyped = merge(&[south, schema(&[spec("id", "number", "0", "1")])], None);
     assert!(retyped.unwrap_err().to_string().contains("the type key, and elsewhere number"));
 }
+
+#[test]
+fn skipped_rows_and_merged_spellings_are_reported() {
+    let mapping = MappingOptions { skip_rows: texts(&["3"]), ..Default::default() };
+    let file = Box::new("gene\nAA\nBB\nAa\nAA\n".as_bytes());
+    let options = Options { mapping, ..Default::default() };
+    let notices = propose(vec![("f".into(), file)], &[], &[], &options).unwrap().notices.join("\n");
+    assert!(notices.contains(r#"--skip-rows left out "3""#), "{notices}");
+    assert!(notices.contains(r#"has both "AA" and "Aa""#), "{notices}");
+}

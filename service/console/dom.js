@@ -44,7 +44,7 @@ function filled(element, properties, children) {
     if (typeof value === "function") element.addEventListener(name, value);
     else if (value === true) element.setAttribute(name, "");
     else if (value !== false && value !== null && value !== undefined) {
-      element.setAttribute(name, String(value));
+      element.setAttribute(name, name === "title" ? visible(String(value)) : String(value));
     }
   }
   for (const node of nodes(children)) element.append(node);

@@ -179,10 +179,6 @@ impl Query {
 
     /// The first column for which `rule` finds a listing, and that, in words.
     fn listed(&self, rule: impl Fn(&Exposure) -> Option<String>) -> Option<String> {
-        // Noise hides each value, however finely a job cuts a column.
-        if self.epsilon.is_some() {
-            return None;
-        }
         let mut columns = BTreeMap::<usize, Exposure>::new();
         // What is shown of an expression counts against every column in it.
         let edges = |term: &Term| edges(term, self.derived.domain(term.column).is_some());
@@ -224,7 +220,7 @@ impl Query {
     }
 
     /// Whether its formulas show much of what `SORT` would of a number or date column, however many
-    /// rows there are: counts of all its values, or many of its places.
+    /// rows there are and before any noise: counts of all its values, or many of its places.
     pub fn amounts_to_sort(&self) -> bool {
         self.lists_values(usize::MAX).is_some()
     }
@@ -256,17 +252,16 @@ impl Query {
             0 => situation.rows(),
             others => others.min(situation.rows()),
         };
+        let rows = if rows == 0 { usize::MAX } else { rows as usize };
+        // Noise hides each value, however finely a job cuts a column.
+        let is_exact = self.epsilon.is_none();
         Disclosure {
             functions: self.functions().collect(),
             conditional: self.is_conditional(),
             has_expressions: self.has_expressions,
-            is_noisy: self.epsilon.is_some(),
-            sorts_by_formulas: self.lists_values(if rows == 0 {
-                usize::MAX
-            } else {
-                rows as usize
-            }),
-            sorts_by_groups: self.listed(Exposure::listing_by_groups),
+            is_noisy: !is_exact,
+            sorts_by_formulas: self.lists_values(rows).filter(|_| is_exact),
+            sorts_by_groups: self.listed(Exposure::listing_by_groups).filter(|_| is_exact),
             compares_keys: false,
             shows_absence: false,
         }

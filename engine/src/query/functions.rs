@@ -188,6 +188,8 @@ pub(super) struct Formula {
     pub filters: Vec<Filter>,
     /// The columns of its arguments.
     pub columns: Vec<usize>,
+    /// Whether any of them is under `BIN`.
+    pub has_bins: bool,
     /// What runs in place of the statistic, in a job with noise.
     pub noisy: Option<Noisy>,
 }
@@ -204,10 +206,11 @@ pub(super) fn bind(call: Call, noisy_groups: Option<usize>) -> Result<Formula, F
         let hint = nearest.map(|name| format!("; did you mean {name}?")).unwrap_or_default();
         call.name_error(format!("unknown function {:.40}{hint}", call.name()))
     })?;
-    let mut arguments = Arguments { call, filters: Vec::new(), columns: Vec::new() };
+    let mut arguments =
+        Arguments { call, filters: Vec::new(), columns: Vec::new(), has_bins: false };
     let statistic = bind(&mut arguments)?;
     arguments.call.finish()?;
-    let Arguments { call, filters, columns } = arguments;
+    let Arguments { call, filters, columns, has_bins } = arguments;
     let noisy = |groups| {
         let refusal = || {
             call.name_error(format!(
@@ -225,19 +228,29 @@ pub(super) fn bind(call: Call, noisy_groups: Option<usize>) -> Result<Formula, F
             .for_groups(groups, |term, shift| call.coarse(term, shift))
     };
     let noisy = noisy_groups.map(noisy).transpose()?;
-    Ok(Formula { function: judged_as(names[0]), meaning, statistic, filters, columns, noisy })
+    Ok(Formula {
+        function: judged_as(names[0]),
+        meaning,
+        statistic,
+        filters,
+        columns,
+        has_bins,
+        noisy,
+    })
 }
 
 struct Arguments<'a> {
     call: Call<'a>,
     filters: Vec<Filter>,
     columns: Vec<usize>,
+    has_bins: bool,
 }
 
 impl Arguments<'_> {
     fn noted(&mut self, operand: Operand) -> Operand {
         self.filters.extend(operand.filters.iter().cloned());
         self.columns.push(operand.term.column);
+        self.has_bins |= operand.term.bins.is_some();
         operand
     }
 

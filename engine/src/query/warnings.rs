@@ -45,6 +45,10 @@ struct Selections {
 }
 
 impl Measures {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// What these and those of an `earlier` job on the same schema have over different rows, such as
     /// `totals of "pay"`. `same_rows` is whether the jobs read the same version of the table.
     pub fn subtractable(&self, earlier: &Self, same_rows: bool) -> Option<String> {
@@ -99,7 +103,7 @@ impl Query {
             });
             let weighs = formula.function != "COUNT"
                 && formula.columns.iter().any(|&column| self.derived.domain(column).is_some());
-            let bins = shows.is_some_and(|(term, _)| term.bins.is_some());
+            let bins = formula.has_bins || shows.is_some_and(|(term, _)| term.bins.is_some());
             let arguments = text
                 .split_once('(')
                 .filter(|_| chooses || weighs || bins)
@@ -214,6 +218,7 @@ mod tests {
             (&["MEDIAN(pay)"], Some("often")),
             (&["FREQUENCY(age)"], Some("list a column")),
             (&["FREQUENCY(age, {96})", "FREQUENCY(age, {97})"], Some("values of \"age\"")),
+            (&["ANOVA(pay, BIN(age, {96}))", "ANOVA(pay, BIN(age, {97}))"], Some("ANOVA of")),
             (&["SLOPE(pay, age)", "SLOPE(FILTER(pay, age < 97), age)"], Some("SLOPE of")),
             (&["RANK.EQ(97, age)"], Some("whether anyone")),
             (&["SUM(pay * (age = 97))"], Some("expression")),
@@ -229,6 +234,8 @@ mod tests {
         assert!(
             all_but_exact[0].contains("hides little") && all_but_exact[1].contains("expression")
         );
+        let listing = job(&["FREQUENCY(age)"], "", Epsilon::new(1e9).ok()).warnings();
+        assert!(listing[1].contains("list a column"), "{listing:?}");
     }
 
     #[test]

@@ -131,7 +131,8 @@ export async function page(main, { params: [id], signal }) {
   const decided = (now) => {
     decisionsMade++;
     // Only GetResult gives results, so a job that has already succeeded is left to the next poll.
-    if (now.state !== "JOB_STATE_SUCCEEDED") update(now);
+    // A poll may also have seen the job end before this answer came.
+    if (now.state !== "JOB_STATE_SUCCEEDED" && !hasEnded(job)) update(now);
     main.querySelector("h1")?.focus();
     // The masthead reports it if the service has stopped answering.
     if (job.asker.peer) waitingJobs(signal).catch(() => {});

@@ -58,7 +58,9 @@ async fn add(node: &Node, job: &mut v1::Job) -> Result<(), Status> {
         job.warnings
             .push("it has no noise, so the guarantee of epsilon_budget will not cover it".into());
     }
-    job.warnings.extend(differences(node, &work, &offer, measures.into()).await?);
+    if !measures.is_empty() {
+        job.warnings.extend(differences(node, &work, &offer, measures.into()).await?);
+    }
     Ok(())
 }
 
@@ -72,29 +74,37 @@ async fn differences(
     let (pinned, began) = (&work.datasets[0], Instant::now());
     let mut others = node.store.jobs_reaching_peer(&pinned.dataset.id, COMPARED as u32 + 2).await?;
     others.retain(|id| *id != offer.job_id);
-    let (mut found, mut compared) = (Vec::new(), 0);
+    let (mut found, mut unreadable, mut compared) = (Vec::new(), Vec::new(), 0);
     for id in others.iter().take(COMPARED).take_while(|_| began.elapsed() < PATIENCE) {
         let other = node.store.offer(id).await?;
         let (own, schema, same_rows) =
             (own.clone(), pinned.schema.clone(), other.versions == offer.versions);
         let compare = move || {
-            let Some(Request::Stat(request)) = &other.request else { return None };
+            let Some(Request::Stat(request)) = &other.request else { return Ok(None) };
             let mut question = wire::question_from_proto(request);
             question.epsilon = request.epsilon.and_then(|epsilon| Epsilon::new(epsilon).ok());
-            own.subtractable(&Query::of(&schema, question).ok()?.measures(), same_rows)
+            Query::of(&schema, question).map(|other| own.subtractable(&other.measures(), same_rows))
         };
-        found.extend(
-            node.think(move || Ok(compare())).await?.map(|what| format!("{id:.8} ({what})")),
-        );
+        match node.think(move || Ok(compare())).await? {
+            Ok(what) => found.extend(what.map(|what| format!("{id:.8} ({what})"))),
+            // The peer can bring this about, by adding a column with the name of a definition.
+            Err(_) => unreadable.push(format!("{id:.8}")),
+        }
         compared += 1;
     }
     let mut warnings = Vec::new();
     if !found.is_empty() {
         warnings.push(format!(
-            "its results could be subtracted from those of {} on different rows, and the difference may be about one person: {}{}",
+            "its results could be subtracted from those of {} on different rows, and the difference may be about one person: {}",
             counted(found.len() as u64, "other job"),
-            found[..found.len().min(NAMED)].join("; "),
-            if found.len() > NAMED { "; ..." } else { "" },
+            named(&found),
+        ));
+    }
+    if !unreadable.is_empty() {
+        warnings.push(format!(
+            "it was not compared with {} whose text does not fit this job's schema: {}",
+            counted(unreadable.len() as u64, "other job"),
+            named(&unreadable),
         ));
     }
     if compared < others.len() {
@@ -103,4 +113,8 @@ async fn differences(
         ));
     }
     Ok(warnings)
+}
+
+fn named(jobs: &[String]) -> String {
+    jobs[..jobs.len().min(NAMED)].join("; ") + if jobs.len() > NAMED { "; ..." } else { "" }
 }

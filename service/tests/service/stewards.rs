@@ -38,6 +38,22 @@ fn a_waiting_job_shows_what_holds_it_and_what_it_could_disclose() {
 }
 
 #[test]
+fn altering_a_schema_does_not_hide_an_earlier_job_from_the_steward() {
+    let pair = Pair::on_sqlite().with_rows(6);
+    pair.policy(B, "t", "allow = ['SUM']\nallow_conditions = false\nallow_expressions = true");
+    let earlier = pair.submit(A, &["SUM(x)", "--let", "z = x"]);
+    pair.reaches(A, &earlier, "SUCCEEDED");
+    pair.alter(A, "t", &format!("{SCHEMA}[[column]]\nname='z'\ntype='number'\nmin=0\nmax=9\n"))
+        .unwrap();
+    let job = pair.submit(A, &["SUM(x)", "--where", "x < 11"]);
+    let shown = pair.cli(B, &["job", "show", &job]).unwrap();
+    assert!(
+        shown.contains(&format!("does not fit this job's schema: {}", &earlier[..8])),
+        "{shown}"
+    );
+}
+
+#[test]
 fn only_the_formulas_of_describe_are_shown_as_describe() {
     let pair = Pair::on_sqlite().with_rows(6);
     pair.policy(B, "t", "");

@@ -103,13 +103,17 @@ fn preamble(rows: &[Record]) -> usize {
     }
 }
 
-/// The rows among which the header must be.
-pub fn first_rows(source: &mut dyn Rows, mapping: &Mapping) -> Result<Vec<Record>, ReadError> {
-    let (mut rows, mut record) = (Vec::new(), Record::default());
+/// The rows among which the header must be, and the number of the last row that was read.
+pub fn first_rows(
+    source: &mut dyn Rows,
+    mapping: &Mapping,
+) -> Result<(Vec<Record>, u64), ReadError> {
+    let (mut rows, mut record, mut last_read) = (Vec::new(), Record::default(), 0);
     while rows.len() < limits::HEADER_ROWS && source.next_row(&mut record)? {
         rows.extend((!mapping.skips(record.row)).then(|| record.clone()));
+        last_read = record.row;
     }
-    Ok(rows)
+    Ok((rows, last_read))
 }
 
 /// Whether the text is a number or a date, as few column names are.

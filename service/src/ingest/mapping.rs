@@ -29,9 +29,6 @@ pub struct MappingOptions {
     pub omit: Vec<String>,
 }
 
-/// Rows that may follow the data without being any.
-const FOOT_ROWS: u64 = 10;
-
 /// Replacements, by the [`comparable`] form of a cell.
 pub type Recodes = HashMap<String, String>;
 
@@ -161,7 +158,7 @@ impl Mapping {
         sorted(self.recodes.keys().chain(&self.omitted).filter(|name| !known.contains(*name)))
     }
 
-    /// The options that have met nothing in these columns, in a file whose data ends in `last_row`.
+    /// The options that have met nothing in these columns, in a file that ends with `last_row`.
     pub fn idle_options(&self, columns: &[MappedColumn], last_row: u64) -> Vec<String> {
         let missing = self
             .missing
@@ -175,8 +172,7 @@ impl Mapping {
                 .filter(|old| !column.met.contains(*old));
             idle.map(|old| format!("--recode {}:{old}", column.name))
         });
-        // The rows just after the data may have been skipped.
-        let rows = self.skipped.iter().filter(|rows| *rows.start() > last_row + FOOT_ROWS);
+        let rows = self.skipped.iter().filter(|rows| *rows.start() > last_row);
         let mut idle =
             Vec::from_iter(missing.map(|marker| format!("--missing {marker}")).chain(recodes));
         idle.sort_unstable();
@@ -184,13 +180,14 @@ impl Mapping {
         idle
     }
 
-    /// The notice of the rows that were skipped, in a file whose data ends at `last_row`.
+    /// The notice of the rows that were skipped, in a file that ends with `last_row`.
     pub fn skipping(&self, last_row: u64) -> Option<String> {
-        let met = self.skipped.iter().filter(|rows| *rows.start() <= last_row + FOOT_ROWS);
-        let met = Vec::from_iter(met.map(|rows| match rows.start() == rows.end() {
-            true => rows.start().to_string(),
-            false => format!("{}-{}", rows.start(), rows.end()),
-        }));
+        let met = self.skipped.iter().filter(|rows| *rows.start() <= last_row);
+        let met =
+            Vec::from_iter(met.map(|rows| match (*rows.start(), last_row.min(*rows.end())) {
+                (first, last) if first == last => first.to_string(),
+                (first, last) => format!("{first}-{last}"),
+            }));
         (!met.is_empty()).then(|| {
             format!("--skip-rows left out {}", super::listed(met.iter().map(String::as_str)))
         })

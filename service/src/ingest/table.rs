@@ -105,7 +105,9 @@ pub struct Table<'a> {
     read_ahead: vec::IntoIter<Record>,
     /// The number and the width of the first row of data.
     first: Option<(u64, usize)>,
+    /// The numbers of the last row of data, and of the last row of any kind.
     last_row: u64,
+    last_read: u64,
     /// The rows of data so far, and the sum of those that closing lines have stated.
     rows: u64,
     stated_rows: Option<u64>,
@@ -129,7 +131,7 @@ impl<'a> Table<'a> {
         finder: &HeaderFinder<'a>,
         schema: Option<&Schema>,
     ) -> Result<Self, ReadError> {
-        let mut rows = header::first_rows(source, finder.mapping)?;
+        let (mut rows, last_read) = header::first_rows(source, finder.mapping)?;
         let found = finder.find(&rows).ok_or_else(|| {
             ReadError::File("the file is empty; it needs a row of column names".into())
         })?;
@@ -173,6 +175,7 @@ impl<'a> Table<'a> {
             stated_rows: None,
             first: None,
             last_row: header.row,
+            last_read,
             has_unnamed_columns: names < header.width(),
             // A lone column `smoker` may well hold the value `smoker`.
             header_is_distinct: names > 1 || columns.iter().any(|c| c.domain == Domain::Key),
@@ -297,8 +300,11 @@ impl<'a> Table<'a> {
                 *record = row;
             } else if !self.source.next_row(record)? {
                 return Ok(false);
-            } else if self.mapping.skips(record.row) {
-                continue;
+            } else {
+                self.last_read = record.row;
+                if self.mapping.skips(record.row) {
+                    continue;
+                }
             }
             let Some(what) = self.sift(record) else { break };
             self.skipped.entry(what).or_default().add(record.row);
@@ -375,14 +381,14 @@ impl<'a> Table<'a> {
             let row = self.doubtful.first_row;
             self.notices.push(format!("row {row} was read as a record, but may be a comment or a summary; --skip-rows {row} skips it"));
         }
-        let idle = self.mapping.idle_options(&self.mapped, self.last_row);
+        let idle = self.mapping.idle_options(&self.mapped, self.last_read);
         if !idle.is_empty() {
             self.notices.push(format!(
                 "nothing in the file matches {}",
                 listed(idle.iter().map(String::as_str))
             ));
         }
-        self.notices.extend(self.mapping.skipping(self.last_row));
+        self.notices.extend(self.mapping.skipping(self.last_read));
         for (what, seen) in &self.skipped {
             let (rows, first) = (counted(seen.count, "row"), seen.first_row);
             self.notices.push(format!("skipped {what} in {rows}, first in row {first}"));

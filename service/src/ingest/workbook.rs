@@ -66,7 +66,7 @@ impl Workbook {
         let mut fits = Vec::new();
         for name in &names {
             let mut sheet = self.sheet(name)?;
-            let rows = header::first_rows(&mut sheet, finder.mapping)?;
+            let (rows, _) = header::first_rows(&mut sheet, finder.mapping)?;
             // With no schema to match, a table is told from notes by having several columns.
             fits.push(finder.find(&rows).map(|found| match finder.wanted() {
                 0 => (0, rows[found.index].filled().count() > 1),

@@ -28,7 +28,7 @@ fn a_mapping_is_applied_before_cells_are_read() {
     let idle = mapped(MappingOptions {
         missing: texts(&["-99,999"]),
         recode: texts(&["dose:<0.5=0", "dose:9="]),
-        skip_rows: texts(&["50"]),
+        skip_rows: texts(&["4"]),
         ..MappingOptions::default()
     });
     let (batch, summary) = load("dose\n999\n< 0.50\n", &[dose()], &idle).unwrap();
@@ -37,7 +37,7 @@ fn a_mapping_is_applied_before_cells_are_read() {
         summary
             .notices
             .concat()
-            .contains(r#"matches "--missing -99,999", "--recode dose:9", "--skip-rows 50""#)
+            .contains(r#"matches "--missing -99,999", "--recode dose:9", "--skip-rows 4""#)
     );
 
     let literal =
@@ -132,10 +132,10 @@ fn schemas_merge_with_each_other_and_with_files() {
 
 #[test]
 fn skipped_rows_and_merged_spellings_are_reported() {
-    let mapping = MappingOptions { skip_rows: texts(&["3"]), ..Default::default() };
-    let file = Box::new("gene\nAA\nBB\nAa\nAA\n".as_bytes());
+    let mapping = MappingOptions { skip_rows: texts(&["3,6-99"]), ..Default::default() };
+    let file = Box::new("gene\nAA\nBB\nAa\nAA\nend\nof file\n".as_bytes());
     let options = Options { mapping, ..Default::default() };
     let notices = propose(vec![("f".into(), file)], &[], &[], &options).unwrap().notices.join("\n");
-    assert!(notices.contains(r#"--skip-rows left out "3""#), "{notices}");
+    assert!(notices.contains(r#"--skip-rows left out "3", "6-7""#), "{notices}");
     assert!(notices.contains(r#"has both "AA" and "Aa""#), "{notices}");
 }

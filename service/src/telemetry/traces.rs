@@ -58,9 +58,8 @@ impl Telemetry {
             LogFormat::Json => logs.json().flatten_event(true).with_span_list(false).boxed(),
             LogFormat::Text => logs.with_ansi(std::io::stderr().is_terminal()).boxed(),
         };
-        let logs = logs
-            .with_filter(EnvFilter::try_new(&config.log).context("log is not a valid filter")?)
-            .with_filter(filter_fn(safe_to_log));
+        let logs =
+            logs.with_filter(EnvFilter::try_new(&config.log).context("log is not a valid filter")?);
         let provider = wants_traces().then(|| provider(config)).transpose()?;
         let own = filter_fn(|metadata| {
             metadata.target().starts_with("safestats") && *metadata.level() <= tracing::Level::INFO
@@ -70,7 +69,9 @@ impl Telemetry {
                 .with_tracer(provider.tracer("safestats"))
                 .with_filter(own)
         });
-        tracing_subscriber::registry().with(logs).with(traces).try_init()?;
+        // As a filter of the logs alone, it would still let the transport make spans for each frame.
+        let safe = filter_fn(safe_to_log);
+        tracing_subscriber::registry().with(logs).with(traces).with(safe).try_init()?;
         Ok(Self(provider))
     }
 

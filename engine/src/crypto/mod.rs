@@ -25,7 +25,7 @@ pub(crate) use simd::vectorised;
 pub(crate) use transpose::{planes_of, rows_of};
 pub(crate) use wiped::Wiped;
 pub use wiping::Wiping;
-pub(crate) use wiping::{wiping, wiping_if};
+pub(crate) use wiping::{is_wiping, wiping, wiping_if};
 
 #[cfg(target_endian = "big")]
 compile_error!("messages and stored shares are little-endian words");

@@ -18,6 +18,11 @@ pub(crate) fn wiping<T>(work: impl FnOnce() -> T) -> T {
     wiping_if(true, work)
 }
 
+/// Whether a thread that works for this one should wipe.
+pub(crate) fn is_wiping() -> bool {
+    WIPES.get()
+}
+
 pub(crate) fn wiping_if<T>(needed: bool, work: impl FnOnce() -> T) -> T {
     struct Restore(bool);
     impl Drop for Restore {

@@ -35,6 +35,14 @@ macro_rules! with_limbs {
                     let $limbs = 2;
                     $body
                 }
+                3 => {
+                    let $limbs = 3;
+                    $body
+                }
+                4 => {
+                    let $limbs = 4;
+                    $body
+                }
                 $limbs => $body,
             },
         )
@@ -184,17 +192,18 @@ impl Arith {
             let pairs = self.words.iter_mut().zip(&term.words);
             return pairs.for_each(|(sum, term)| *sum = sum.wrapping_add(term << shift));
         }
-        let limbs = self.limbs();
-        for (sum, term) in
-            self.words.chunks_exact_mut(limbs).zip(term.words.chunks_exact(term_limbs))
-        {
-            let mut below = 0;
-            let shifted = term.iter().chain(&[0]).map(|&word| {
-                let pair = u128::from(word) << 64 | u128::from(std::mem::replace(&mut below, word));
-                (pair << shift >> 64) as u64
-            });
-            add_limbs(&mut sum[skip.min(limbs)..], shifted, false);
-        }
+        with_limbs!(self.limbs(), |limbs| {
+            for (sum, term) in
+                self.words.chunks_exact_mut(limbs).zip(term.words.chunks_exact(term_limbs))
+            {
+                let mut below = 0;
+                let shifted = (0..limbs).map(|limb| {
+                    let word = term.get(limb.wrapping_sub(skip)).copied().unwrap_or(0);
+                    word << shift | std::mem::replace(&mut below, word) >> 1 >> (63 - shift)
+                });
+                add_limbs(sum, shifted, false);
+            }
+        });
     }
 
     /// Each share times a public number.

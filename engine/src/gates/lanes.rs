@@ -12,7 +12,7 @@ use std::{
 
 use super::{Ctx, Forecast, context::Mode, runs::Merge};
 use crate::{
-    crypto::Hollow,
+    crypto::{Hollow, is_wiping, wiping_if},
     error::{Error, Result},
     link::{Channel, Cost, Link, Switchboard},
     ot::START_OTS,
@@ -222,10 +222,11 @@ impl<'a> Ctx<'a> {
         self.flush()?;
         let (board, round, count) = (self.board(), self.live().stream.round(), 1 + others.len());
         others.iter_mut().for_each(|other| other.live().stream.after(round));
+        let wipes = is_wiping();
         let run = |ctx: &mut Ctx, number: usize| {
             let _sentry = Sentry(board);
             board.check()?;
-            task(ctx, number)
+            wiping_if(wipes, || task(ctx, number))
                 .and_then(|output| ctx.flush().map(|()| output))
                 .map_err(|error| board.fail(error))
         };
@@ -287,7 +288,8 @@ impl<'a> Ctx<'a> {
     }
 
     /// Merges what `batch` gives for each run of `step` items in each of the `parts`, which must not
-    /// all be empty. Helper lanes share the runs. What a run sends may depend on its length alone.
+    /// all be empty. Helper lanes share the runs. What a run sends may depend on its part and its
+    /// length alone.
     pub fn in_shared_runs<T: Merge + Send>(
         &mut self,
         parts: &[Range<usize>],

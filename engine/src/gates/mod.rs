@@ -36,7 +36,7 @@ pub(crate) use fetch::fetch;
 pub(crate) use garbled::{Circuit, Wire};
 pub(crate) use lanes::{Posted, Schedule};
 pub(crate) use lookup::{lookup, sign_of_difference};
-pub(crate) use multiply::{Factor, multiply, mux, negate_if, square};
+pub(crate) use multiply::{Factor, Holders, multiply, multiply_all, mux, negate_if, square};
 pub(crate) use network::{copy_down, rearrange};
 pub(crate) use number::Number;
 pub(crate) use open::open;

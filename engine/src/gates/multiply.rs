@@ -10,71 +10,109 @@ use super::{
 };
 use crate::{crypto::Bits, error::Result};
 
+/// Whether this party, and whether the peer, has a share of some bits. One that has none holds zeros,
+/// and both know that.
+pub(crate) type Holders = [bool; 2];
+
 /// The factor of a product that is taken bit by bit.
 pub(crate) struct Factor {
     planes: Vec<Bits>,
     additive: bool,
+    holders: Holders,
 }
 
 impl Factor {
     /// The number that XOR-shared planes spell.
     pub fn bits(planes: Vec<Bits>) -> Self {
-        Self { planes, additive: false }
+        Self::held(planes, [true; 2])
+    }
+
+    /// The same, at half the cost if only one party holds them.
+    pub fn held(planes: Vec<Bits>, holders: Holders) -> Self {
+        Self { planes, additive: false, holders }
     }
 
     /// Additively shared numbers under `2^width`, in a ring of more than `width` bits. Modulo
     /// `2^(width + 1)`, such a number is the sum of its shares' low bits, minus `2^width` times the
     /// XOR of their top bits. So it takes `width + 1` MUXes and no comparison.
     pub fn narrow(value: &Arith, width: usize) -> Self {
-        Self { planes: value.planes(width + 1), additive: true }
+        Self { planes: value.planes(width + 1), additive: true, holders: [true; 2] }
     }
 
     fn rows(&self) -> usize {
         self.planes[0].len()
     }
 
-    /// One offer for each plane that can reach `value`'s ring, and the term that needs no OT.
-    fn offers(&self, rows: Range<usize>, value: &Arith) -> (Vec<Offer>, Arith) {
-        let (ring, width) = (value.ring(), value.len() / rows.len());
+    /// How many of its planes can reach `value`'s ring.
+    fn reaching(&self, value: &Arith) -> usize {
+        self.planes.len().min(value.ring())
+    }
+
+    /// Adds an offer for each of those planes, and returns the term that needs no OT.
+    fn offer(&self, rows: &Range<usize>, value: &Arith, offers: &mut Vec<Offer>) -> Arith {
+        let (ring, width, [own, peers]) = (value.ring(), value.len() / self.rows(), self.holders);
+        let value = value.slice(rows.start * width..rows.end * width);
         let mut local = Arith::zeros(ring, value.len());
-        let offer = |(bit, plane): (usize, &Bits)| {
-            let (choices, top) = (plane.slice(rows.clone()), bit + 1 == self.planes.len());
-            let value = value.resized(ring - bit);
+        for (bit, plane) in self.planes.iter().take(ring).enumerate() {
+            let (value, top) = (value.resized(ring - bit), bit + 1 == self.planes.len());
             let value = if self.additive && top { -value } else { value };
-            local.add_shifted(&value.clone().kept(&choices), bit);
-            // With XOR shares `a` and `b`, `(a ^ b) * y = a * y + b * (1 - 2a) * y`.
-            let values = if self.additive && !top { value } else { value.negated_where(&choices) };
-            Offer { choices, values, width }
-        };
-        (self.planes.iter().take(ring).enumerate().map(offer).collect(), local)
+            let choices = if own { plane.slice(rows.clone()) } else { Bits::default() };
+            let values = match (own, peers) {
+                (false, _) => value,
+                (true, false) => {
+                    local.add_shifted(&value.kept(&choices), bit);
+                    Arith::zeros(ring - bit, 0)
+                }
+                (true, true) => {
+                    local.add_shifted(&value.clone().kept(&choices), bit);
+                    // With XOR shares `a` and `b`, `(a ^ b) * y = a * y + b * (1 - 2a) * y`.
+                    if self.additive && !top { value } else { value.negated_where(&choices) }
+                }
+            };
+            offers.push(Offer { choices, values, width });
+        }
+        local
     }
 }
 
 /// Each row's factor times that row's numbers, in `value`'s ring. One round; for each bit `i` of
-/// the factor, two OTs and `2 * (ring - i)` bits for each number.
+/// the factor and each of its holders, an OT and `ring - i` bits for each number.
 pub(crate) fn multiply(ctx: &mut Ctx, factor: &Factor, value: &Arith) -> Result<Arith> {
-    let (ring, planes) = (value.ring(), factor.planes.len());
-    let width = value.len() / factor.rows().max(1);
-    if factor.rows() == 0 {
-        return Ok(value.clone());
+    if ctx.is_alone() && value.len() == factor.rows() && factor.rows() > 0 {
+        return Ok(value.times(&Arith::from_planes(factor.planes.len(), &factor.planes)));
     }
-    if ctx.is_alone() && width == 1 {
-        return Ok(value.times(&Arith::from_planes(planes, &factor.planes)));
+    Ok(multiply_all(ctx, &[(factor, value)])?.remove(0))
+}
+
+/// [`multiply`] for one or more pairs with equally many rows, in the same round.
+pub(crate) fn multiply_all(ctx: &mut Ctx, pairs: &[(&Factor, &Arith)]) -> Result<Vec<Arith>> {
+    let rows = pairs[0].0.rows();
+    if rows == 0 {
+        return Ok(pairs.iter().map(|&(_, value)| value.clone()).collect());
     }
+    let ots = pairs.iter().map(|(factor, value)| factor.reaching(value)).sum();
     // Numbers take a word or more in memory, however few bits they take on the wire.
-    ctx.in_slices(
-        factor.rows(),
-        planes.min(ring),
-        planes * width * 64 * value.limbs(),
-        |ctx, rows| {
-            let (offers, mut product) =
-                factor.offers(rows.clone(), &value.slice(rows.start * width..rows.end * width));
-            for (bit, [chosen, sent]) in cot::arithmetic(ctx, offers)?.into_iter().enumerate() {
-                product.add_shifted(&(chosen + &sent), bit);
+    let bits = |(factor, value): &(&Factor, &Arith)| {
+        factor.planes.len() * (value.len() / rows) * 64 * value.limbs()
+    };
+    ctx.in_slices(rows, ots, pairs.iter().map(bits).sum(), |ctx, rows| {
+        let mut offers = Vec::new();
+        let mut products = Vec::from_iter(
+            pairs.iter().map(|(factor, value)| factor.offer(&rows, value, &mut offers)),
+        );
+        let mut terms = cot::arithmetic(ctx, offers)?.into_iter();
+        for (product, (factor, value)) in products.iter_mut().zip(pairs) {
+            for (bit, [chosen, sent]) in terms.by_ref().take(factor.reaching(value)).enumerate() {
+                let term = match factor.holders {
+                    [true, true] => chosen + &sent,
+                    [true, false] => chosen,
+                    [false, _] => sent,
+                };
+                product.add_shifted(&term, bit);
             }
-            Ok(product)
-        },
-    )
+        }
+        Ok(products)
+    })
 }
 
 /// The squares, in `ring`, of numbers under `2^width` whose own ring is wider than that. Two rounds.

@@ -47,7 +47,12 @@ impl Tally {
         so_far.cost += cost + Cost::ots(taken) + Cost::rounds(waits.into());
         // What takes no round, such as a garbled circuit, goes one way only and waits for nothing.
         if cost.rounds > 0.0 {
-            let flight = link.bytes(Cost::ots(taken)) + cost.bits / 16.0 / cost.rounds;
+            // In one round, a party that sends more of the OTs sends that share of the bits.
+            let share = match taken > 0 && cost.rounds == 1.0 {
+                true => ots[0].max(ots[1]) as f64 / taken as f64,
+                false => 0.5 / cost.rounds,
+            };
+            let flight = link.bytes(Cost::ots(taken)) + cost.bits / 8.0 * share;
             so_far.flight = so_far.flight.max(flight as usize);
         }
         drop(Hollow::of(size_of::<u128>() * (taken + so_far.stock[0] + so_far.stock[1])));

@@ -105,6 +105,22 @@ proptest! {
     }
 
     #[test]
+    fn products_with_one_partys_bits(seed: u64, n in one_of(&SIZES[..]), widths: [u8; 2], ring in 1..200usize, zero_holds: bool) {
+        let widths = widths.map(|width| 1 + usize::from(width) % 20);
+        let a = widths.map(|width| sample(seed ^ width as u64, n, 1 << width));
+        let b: Vec<BigInt> = sample(seed, 2 * n, u64::MAX).iter().map(|&b| BigInt::from(b).pow(3)).collect();
+        let got = run_wide(|ctx| {
+            let holds = ctx.leads() == zero_holds;
+            let own = a[0].iter().map(|&a| a * u64::from(holds));
+            let held = Factor::held(Arith::from_u64s(64, own).planes(widths[0]), [holds, !holds]);
+            let (shared, b) = (Factor::bits(share_planes(ctx, &a[1], widths[1])), share(ctx, &b, ring));
+            Ok(Arith::concat(&multiply_all(ctx, &[(&held, &b), (&shared, &b)])?))
+        });
+        let plain = a.iter().flat_map(|a| (0..2 * n).map(|i| &b[i] * a[i / 2] % (BigInt::from(1) << ring)));
+        prop_assert_eq!(got, plain.collect::<Vec<_>>());
+    }
+
+    #[test]
     fn squares(seed: u64, n in sizes(), width in 1..63usize, ring in 1..200usize) {
         let a = sample(seed, n, 1 << width);
         let got = run_wide(|ctx| {

@@ -23,7 +23,7 @@ pub(crate) use msnzb::{msnzb, shift_down};
 pub(crate) use reciprocal::fixed_reciprocal;
 pub(crate) use rsqrt::fixed_rsqrt;
 pub(crate) use scaled::{Scaled, exp2, invert};
-pub(crate) use signed::{SPARE, power_of_two, product, rescale, widen, zeroed_below};
+pub(crate) use signed::{SPARE, power_of_two, product, rescale, widen, widen_all, zeroed_below};
 pub(crate) use sweep::{Sweep, Swept};
 
 /// Signed fixed point: a ring of `bits` bits, of which `fraction` follow the point.

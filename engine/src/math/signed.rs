@@ -5,7 +5,9 @@ use num_bigint::BigInt;
 
 use crate::{
     error::Result,
-    gates::{Arith, Circuit, Ctx, Factor, b2a, bits_for, extend, is_zero, multiply, mux, truncate},
+    gates::{
+        Arith, Circuit, Ctx, Factor, b2a, bits_for, extend_all, is_zero, multiply, mux, truncate,
+    },
     link::Cost,
 };
 
@@ -18,11 +20,19 @@ pub(crate) fn power_of_two(exponent: usize) -> BigInt {
 
 /// The same numbers in another ring, or modulo a narrower one.
 pub(crate) fn widen(ctx: &mut Ctx, value: &Arith, ring: usize) -> Result<Arith> {
-    if ring <= value.ring() {
-        return Ok(value.resized(ring));
+    Ok(widen_all(ctx, std::slice::from_ref(value), ring)?.remove(0))
+}
+
+/// [`widen`] for several vectors, in one round.
+pub(crate) fn widen_all(ctx: &mut Ctx, values: &[Arith], ring: usize) -> Result<Vec<Arith>> {
+    if values.iter().all(|value| ring <= value.ring()) {
+        return Ok(values.iter().map(|value| value.resized(ring)).collect());
     }
-    let (bias, leads) = (power_of_two(value.ring() - SPARE), ctx.leads());
-    Ok(extend(ctx, &value.clone().plus(bias.clone(), leads), ring)?.plus(-bias, leads))
+    let (bias, leads) = (|value: &Arith| power_of_two(value.ring() - SPARE), ctx.leads());
+    let positive =
+        Vec::from_iter(values.iter().map(|value| value.clone().plus(bias(value), leads)));
+    let wide = extend_all(ctx, &Vec::from_iter(&positive), ring)?;
+    Ok(wide.into_iter().zip(values).map(|(wide, value)| wide.plus(-bias(value), leads)).collect())
 }
 
 /// Each factor, which is under `2^bits` in size, times its row of `values`, in their ring.

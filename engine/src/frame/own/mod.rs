@@ -1,11 +1,12 @@
 //! The owner's route. An uploaded row is no secret from the organisation that uploaded it, so its
 //! service may filter, group, count, sum and sort its own rows in the clear.
 //!
-//! The peer returns its seed of each upload, and the owner unmasks its chunks a few at a time. It
-//! sends nothing for a row, and does the same work for each, whatever the condition. All that held
+//! The peer returns its seed of each upload, and the owner unmasks its chunks a few at a time. That
+//! sends nothing for a row, and takes the same work for each, whatever the condition. All that held
 //! a plain row is wiped as it is freed.
 
 mod batch;
+mod held;
 mod sort;
 mod totals;
 

@@ -235,21 +235,46 @@ fn groups_are_fitted_apart_and_every_route_opens_the_same_bits() {
 }
 
 #[test]
+fn owners_that_hold_their_predictors_open_the_same_bits_for_fewer_bytes() {
+    let specs = [number("y", 0, 1, 0), number("x", 5, 1 << 30, 2), number("z", 0, 9, 0)];
+    let columns = vec![present(sample(1, 90, 2)), awkward(2, 90, 1 << 30), awkward(3, 90, 9)];
+    let first = columns.iter().map(|column| column[..30].to_vec()).collect();
+    let mut dataset = Dataset::new(&specs, &first, 10);
+    for (party, rows) in [(1, 30..45), (0, 45..90)] {
+        dataset.upload(party, &columns, rows);
+    }
+    let job = request(&["LOGISTIC(y, HSTACK(x, z + 1, BIN(z, {4})), TRUE, TRUE)"]);
+    let [shared, _] = dataset.run(&job, &terms());
+    assert!(matches!(shared.answers[0].outcome.value, Value::Series { .. }));
+    for (reads, asker) in
+        [([true, false], Party::Zero), ([true, false], Party::One), ([true; 2], Party::One)]
+    {
+        let views = dataset.read_by(reads).run(&job, &Terms { asker, ..terms() });
+        own_rows::assert_same(&job, &views[asker as usize], &shared);
+        assert!(views[0].bytes < shared.bytes, "{} and {}", views[0].bytes, shared.bytes);
+    }
+}
+
+#[test]
 fn messages_are_alike_whether_a_fit_converges_or_not_and_are_as_estimated() {
     let job = request(&["LOGISTIC(y, dose, TRUE, TRUE)", "COX(time, event, year, TRUE)"]);
     let sound = study(9, 30, 0.0, 1.0, 50.0).dataset;
     let failing = Dataset::new(&sound.schema.specs(), &vec![present([0; 30]); 6], 10);
-    let views = [&sound, &failing].map(|dataset| dataset.run(&job, &terms()));
-    assert!(views[0][0].answers.iter().all(|answer| answer.outcome.value != NUM));
-    assert!(views[1][0].answers.iter().all(|answer| answer.outcome.value == NUM));
-    assert_eq!(privacy::sizes(&views[0]), privacy::sizes(&views[1]));
-    assert_eq!(
-        views[1][0].opened[0].iter().filter(|&bit| bit).count(),
-        2,
-        "only the errors' flags are set"
-    );
-    let estimate = sound.estimate(&Query::new(&sound.schema, job).unwrap(), &terms());
-    estimates::assert_near(estimate.bytes, views[0][0].bytes, "the models");
+    for reads in [[false; 2], [true; 2]] {
+        let datasets = [&sound, &failing].map(|dataset| dataset.read_by(reads));
+        let views = datasets.each_ref().map(|dataset| dataset.run(&job, &terms()));
+        assert!(views[0][0].answers.iter().all(|answer| answer.outcome.value != NUM));
+        assert!(views[1][0].answers.iter().all(|answer| answer.outcome.value == NUM));
+        assert_eq!(privacy::sizes(&views[0]), privacy::sizes(&views[1]));
+        assert_eq!(
+            views[1][0].opened[0].iter().filter(|&bit| bit).count(),
+            2,
+            "only the errors' flags are set"
+        );
+        let query = Query::new(&sound.schema, job.clone()).unwrap();
+        let estimate = datasets[0].estimate(&query, &terms());
+        estimates::assert_near(estimate.bytes, views[0][0].bytes, "the models");
+    }
 }
 
 #[test]

@@ -12,7 +12,7 @@ use super::{
     Design,
     basis::Constant,
     few_groups,
-    newton::{Likelihood, Point, Slope, fit, in_any_row},
+    newton::{Likelihood, Point, ROUGH, Slope, fit, in_any_row},
     predictors::Predictors,
 };
 use crate::{
@@ -55,8 +55,9 @@ impl Rows<'_> {
     /// Each row's hazard, which is zero if the row does not count, and whether any left the window.
     fn hazards(&self, ctx: &mut Ctx, point: &Point) -> Result<(Scaled, Bits)> {
         let middle = power_of_two(point.fraction + WINDOW - 1);
-        let linear = self.x.linear(ctx, &point.coefficients)?.plus(middle, ctx.leads());
-        let end = if point.is_last { linear.ring() } else { point.fraction + WINDOW };
+        let end = if point.is_last { point.coefficients.ring() } else { point.fraction + WINDOW };
+        let linear =
+            self.x.linear(ctx, &point.coefficients.resized(end))?.plus(middle, ctx.leads());
         let mut planes = to_bits(ctx, &linear, point.fraction - point.precision..end)?;
         let (outside, mut beyond) = (planes.split_off(point.precision + WINDOW), Bits::zeros(1));
         if point.is_last {
@@ -73,6 +74,7 @@ impl Rows<'_> {
 impl Likelihood for Rows<'_> {
     /// The first step can be far too long, if a few rows have a great hazard.
     const DAMPED: bool = true;
+    const EARLIEST: usize = ROUGH;
 
     fn rough_steps(_: usize) -> usize {
         12
@@ -93,14 +95,13 @@ impl Likelihood for Rows<'_> {
 
     fn slope(&self, ctx: &mut Ctx, point: &Point) -> Result<Slope> {
         let (x, precision, rows) = (self.x, point.precision, self.x.rows());
-        let (size, count_bits) = (1 + x.0.len(), bits_for(rows));
+        let (size, count_bits) = (1 + x.columns.len(), bits_for(rows));
         let (hazards, beyond) = self.hazards(ctx, point)?;
         let risk_bits = precision + (1 << WINDOW) + count_bits;
-        let mut columns = vec![hazards.values(ctx, risk_bits + x.bits() + 1)?];
-        for column in 0..x.0.len() {
-            columns.push(x.times(ctx, column, &columns[0])?);
-        }
-        let table = Arith::interleave(&columns.iter().collect::<Vec<_>>(), rows);
+        let values = hazards.values(ctx, risk_bits + x.bits() + 1)?;
+        let products = x.times(ctx, |_| values.clone())?;
+        let table =
+            Arith::interleave(&Vec::from_iter([&values].into_iter().chain(&products)), rows);
         let at_risk = table.sums_above(Arith::zeros(table.ring(), size)) + &table;
 
         let total_risk = to_bits(ctx, &at_risk.columns(size, 0..1), 0..risk_bits)?;
@@ -113,8 +114,7 @@ impl Likelihood for Rows<'_> {
 
         let weights = expected.columns(size, 0..1);
         let (mut sums, mut weighted) = (weights.column_sums(1), Vec::new());
-        for column in 0..x.0.len() {
-            let own = x.times(ctx, column, &weights)?;
+        for (column, own) in x.times(ctx, |_| weights.clone())?.into_iter().enumerate() {
             sums.append(&own.column_sums(1));
             weighted.push(own - &expected.columns(size, column + 1..column + 2));
         }
@@ -135,10 +135,11 @@ impl Statistic for Cox {
             format!("it fits {} rows, and the limit is {}", scope.rows, limits::COX_ROWS)
         })?;
         few_groups(frame)?;
-        let mut x = design.predictors(frame)?;
-        let timeline = Timeline::new(frame, &design.sample, &self.follow_up, &[], x.0.concat())?;
+        let mut x = Predictors::shared(frame, &design.columns)?;
+        let timeline =
+            Timeline::new(frame, &design.sample, &self.follow_up, &[], x.columns.concat())?;
         let mut sorted = timeline.carried.iter().cloned();
-        x.0.iter_mut().flatten().for_each(|plane| *plane = sorted.next().unwrap_or_default());
+        x.columns.iter_mut().flatten().for_each(|plane| *plane = sorted.next().unwrap_or_default());
         let members = members(frame.ctx, &timeline.weight, &timeline.index, &scope.slots)?;
         let (_, results, reading) =
             fit(frame, design, Constant::Idle, self.statistics, |ctx, group| {
@@ -148,8 +149,8 @@ impl Statistic for Cox {
                     b2a(ctx, &events, scope.ring() + x.bits() + 1)?,
                 );
                 let mut observed = counted.column_sums(1);
-                for column in 0..x.0.len() {
-                    observed.append(&x.times(ctx, column, &counted)?.column_sums(1));
+                for products in x.times(ctx, |_| counted.clone())? {
+                    observed.append(&products.column_sums(1));
                 }
                 let tied = to_bits(ctx, &tied, 0..scope.ring() - 1)?;
                 Ok(Rows { x: &x, members: members[group].clone(), tied, observed })

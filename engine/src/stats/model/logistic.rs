@@ -7,7 +7,7 @@
 use super::{
     Design,
     basis::Constant,
-    newton::{BATCH, Likelihood, Point, Slope, fit},
+    newton::{BATCH, Likelihood, Point, ROUGH, Slope, fit},
     predictors::{Predictors, RUN_BITS, totals},
 };
 use crate::{
@@ -15,13 +15,19 @@ use crate::{
     error::Result,
     frame::{ExcelError, Fields, Frame, Sealed, require},
     gates::{
-        Arith, Ctx, Factor, Total, and, any, b2a, bits_for, extend, from_bits, multiply, mux,
-        negate_if, sliced, to_bits, truncate,
+        Arith, Ctx, Factor, Total, and, any, b2a, bits_for, extend, fan_out, from_bits, lookup,
+        multiply, mux, negate_if, one_hot, sliced, to_bits, truncate,
     },
     limits,
-    math::{Exact, SPARE, exp2, invert, ln_of_mantissa, ln_of_public, rescale, shift_down, widen},
+    math::{
+        Exact, SPARE, exp2, invert, ln_of_mantissa, ln_of_public, power_of_two, rescale,
+        shift_down, widen, widen_all,
+    },
     stats::{Event, Statistic, survival::members},
 };
+
+/// Bits after the point of a linear predictor whose figures come from a table.
+const TABULATED: usize = 3;
 
 pub(crate) struct Logistic {
     pub y: Event,
@@ -44,15 +50,68 @@ struct Weighed {
     deviance: Arith,
 }
 
+/// The smaller probability and the weight, with `fraction` fractional bits, in the middle of each of
+/// so many steps of `2^-TABULATED`. Both parties must have the very same table, so it uses no floats.
+fn table(entries: usize, fraction: usize) -> Arith {
+    const POINT: usize = 48;
+    let (halves, one) = (2 << TABULATED, power_of_two(POINT));
+    let half_step = power_of_two(halves * POINT - 1).nth_root(halves as u32);
+    let (mut e, mut figures) = (half_step.clone(), Vec::new());
+    for _ in 0..entries {
+        let lesser = (&e << fraction) / (&one + &e);
+        let weight = (&lesser << POINT) / (&one + &e);
+        figures.extend([lesser, weight]);
+        e = (e * &half_step * &half_step) >> (2 * POINT);
+    }
+    Arith::from_bigints(fraction + 1 + SPARE, figures)
+}
+
+/// Each row's smaller probability and weight, from the planes of its predictor's `size`. They are
+/// zero where it is `far`, as in the table's last entry.
+fn looked_up(ctx: &mut Ctx, size: &[Bits], far: &Bits, fraction: usize) -> Result<[Arith; 2]> {
+    let clear = Vec::from_iter(size.iter().map(|plane| ctx.not(plane)));
+    let added = fan_out(ctx, far, &clear)?;
+    let marks = one_hot(ctx, &Vec::from_iter(size.iter().zip(&added).map(|(a, b)| a ^ b)))?;
+    let both = lookup(ctx, &marks, &table(marks.len(), fraction))?;
+    Ok([0, 1].map(|figure| both.columns(2, figure..figure + 1)))
+}
+
+/// The same to `precision` bits, and the planes of `1 + e`.
+fn worked_out(
+    ctx: &mut Ctx,
+    size: &[Bits],
+    far: Bits,
+    [precision, fraction]: [usize; 2],
+) -> Result<([Arith; 2], Vec<Bits>)> {
+    let (rows, (part, whole)) = (far.len(), size.split_at(precision));
+    // Inverting a fraction's bits takes it from 1.
+    let complement: Vec<Bits> = part.iter().map(|plane| ctx.not(plane)).collect();
+    let power =
+        [vec![Bits::zeros(rows); fraction - precision - 1], exp2(ctx, &complement)?].concat();
+    let e = shift_down(ctx, power, &[whole, &[far]].concat(), fraction)?;
+    let one_plus_e = [&e[..], &[ctx.public_bits(true, rows)]].concat();
+    let greater = Factor::bits(invert(ctx, &one_plus_e, precision)?);
+    let times_greater = |ctx: &mut Ctx, value: &Arith| {
+        let product = multiply(ctx, &greater, value)?;
+        truncate(ctx, &product, precision)
+    };
+    let ring = fraction + 1 + SPARE + precision;
+    let e = from_bits(ctx, &e, ring)?;
+    let lesser = times_greater(ctx, &e)?;
+    let wide = extend(ctx, &lesser, ring)?;
+    Ok(([lesser, times_greater(ctx, &wide)?], one_plus_e))
+}
+
 impl Rows<'_> {
     /// Fractional bits of a weight. The lightest must still count when all are added.
     fn fraction(&self, point: &Point) -> usize {
         let count_bits = bits_for(self.x.rows()).max(12);
-        point.precision + if point.is_last { count_bits + 6 } else { count_bits - 2 }
+        point.precision.max(ROUGH) + if point.is_last { count_bits + 6 } else { count_bits - 2 }
     }
 
-    fn deviance_ring(&self) -> usize {
-        Self::DEVIANCE + bits_for(self.x.rows()) + 2 + SPARE
+    /// Bits before the point in the ring of half the deviance.
+    fn deviance_whole(&self) -> usize {
+        bits_for(self.x.rows()) + 1 + SPARE
     }
 
     fn weigh(
@@ -68,39 +127,26 @@ impl Rows<'_> {
         size.iter_mut().for_each(|plane| *plane ^= &negative);
         let mut far = size.split_off(precision + bits_for(fraction));
         far.push(ctx.not(members));
-        let mut distance = size.split_off(precision);
-        distance.push(any(ctx, &far)?);
-
-        // Inverting a fraction's bits takes it from 1.
-        let complement: Vec<Bits> = size.iter().map(|plane| ctx.not(plane)).collect();
-        let power =
-            [vec![Bits::zeros(rows); fraction - precision - 1], exp2(ctx, &complement)?].concat();
-        let e = shift_down(ctx, power, &distance, fraction)?;
-        let one_plus_e = [&e[..], &[ctx.public_bits(true, rows)]].concat();
-        let greater = Factor::bits(invert(ctx, &one_plus_e, precision)?);
-        let ring = fraction + 1 + SPARE;
-        let times_greater = |ctx: &mut Ctx, value: &Arith| {
-            let product = multiply(ctx, &greater, value)?;
-            truncate(ctx, &product, precision)
+        let far = any(ctx, &far)?;
+        let ([lesser, weights], one_plus_e) = match precision {
+            TABULATED => (looked_up(ctx, &size, &far, fraction)?, Vec::new()),
+            _ => worked_out(ctx, &size, far, [precision, fraction])?,
         };
-        let e = from_bits(ctx, &e, ring + precision)?;
-        let lesser = times_greater(ctx, &e)?;
-        let wide = extend(ctx, &lesser, ring + precision)?;
-        let weights = times_greater(ctx, &wide)?;
 
         // The fitted probability is 1 less the lesser where the predictor is positive.
         let positive = and(ctx, &ctx.not(&negative), members)?;
-        let whole = b2a(ctx, &Bits::concat([y, &positive]), ring)?;
+        let whole = b2a(ctx, &Bits::concat([y, &positive]), lesser.ring())?;
         let whole = (whole.slice(0..rows) - &whole.slice(rows..2 * rows)).shifted_up(fraction);
         let residuals = whole - &negate_if(ctx, &positive, lesser)?;
         let deviance = match point.is_last && self.with_deviance {
             true => self.deviance(ctx, point, linear, &one_plus_e, [&positive, y])?,
-            false => Arith::zeros(self.deviance_ring(), 1),
+            false => Arith::zeros(self.deviance_whole(), 1),
         };
         Ok(Weighed { weights, residuals, deviance })
     }
 
-    /// Twice the sum of `ln(1 + e)`, and of the predictor's size where it points away from `y`.
+    /// Half the deviance: the sum of `ln(1 + e)`, and of the predictor's size where it points away
+    /// from `y`. Nothing is rounded, so it does not matter where the runs of rows end.
     fn deviance(
         &self,
         ctx: &mut Ctx,
@@ -109,19 +155,16 @@ impl Rows<'_> {
         one_plus_e: &[Bits],
         [positive, y]: [&Bits; 2],
     ) -> Result<Arith> {
-        let (ring, kept) = (self.deviance_ring(), Self::DEVIANCE + 1);
-        let logs = ctx.in_slices(y.len(), 0, 64 * kept, |ctx, rows| {
+        let (whole, kept) = (self.deviance_whole(), Self::DEVIANCE + 1);
+        let Total(logs) = ctx.in_slices(y.len(), 0, 64 * kept, |ctx, rows| {
             let (logs, scale) = ln_of_mantissa(ctx, &sliced(one_plus_e, &rows), kept + 4)?;
-            let logs = totals(ctx, &logs, 1, scale + bits_for(BATCH) + SPARE)?;
-            rescale(ctx, &logs, [scale, kept], ring).map(Total)
+            totals(ctx, &[logs], rows.len(), scale + whole).map(Total)
         })?;
+        let [of_logs, of_wrong] = [logs.ring() - whole, point.fraction + kept];
+        let (fraction, ln_2) = (of_logs.max(of_wrong), ln_of_public(&2.into(), 0, kept));
         let wrong = (mux(ctx, positive, linear)? - &mux(ctx, y, linear)?).column_sums(1);
-        let wrong = widen(ctx, &wrong, point.fraction + ring + 1)?.scaled(&ln_of_public(
-            &2.into(),
-            0,
-            kept,
-        ));
-        Ok(logs.0 + &rescale(ctx, &wrong, [point.fraction, 0], ring)?)
+        let wrong = rescale(ctx, &wrong, [of_wrong, fraction], fraction + whole)?.scaled(&ln_2);
+        Ok(rescale(ctx, &logs, [of_logs, fraction], fraction + whole)? + &wrong)
     }
 
     /// The information, the gradient and the deviance of some rows.
@@ -141,12 +184,12 @@ impl Rows<'_> {
         let total = in_runs - RUN_BITS + 2 * x.bits() + bits_for(self.x.rows());
         let both =
             widen(ctx, &Arith::interleave(&[&weights, &residuals], y.len()), in_runs + x.bits())?;
-        let (mut sums, mut weighted) = (totals(ctx, &both, 2, total)?, Vec::new());
-        for column in 0..x.0.len() {
-            let products = x.times(ctx, column, &both.resized(in_runs + x.0[column].len()))?;
-            sums.append(&totals(ctx, &products, 2, total)?);
-            weighted.push(widen(ctx, &products.columns(2, 0..1), in_runs + 2 * x.bits())?);
-        }
+        let mut products =
+            x.times(ctx, |column| both.resized(in_runs + x.columns[column].len()))?;
+        let weighted = Vec::from_iter(products.iter().map(|products| products.columns(2, 0..1)));
+        let weighted = widen_all(ctx, &weighted, in_runs + 2 * x.bits())?;
+        products.insert(0, both);
+        let sums = totals(ctx, &products, y.len(), total)?;
         let information = x.matrix(ctx, &sums.columns(2, 0..1), &weighted)?;
         Ok([information, sums.columns(2, 1..2), deviance].map(Total).into())
     }
@@ -154,6 +197,7 @@ impl Rows<'_> {
 
 impl Likelihood for Rows<'_> {
     const DAMPED: bool = false;
+    const EARLIEST: usize = TABULATED;
 
     /// Each step takes a rare outcome's probability down by a factor of e or more.
     fn rough_steps(rows: usize) -> usize {
@@ -173,9 +217,14 @@ impl Likelihood for Rows<'_> {
     }
 
     fn slope(&self, ctx: &mut Ctx, point: &Point) -> Result<Slope> {
-        let all = 0..self.x.rows();
-        let sums = ctx.in_shared_runs(&[all], BATCH, |ctx, rows| self.sums(ctx, point, rows))?;
-        let [information, gradient, deviance] = [0, 1, 2].map(|part| sums[part].0.clone());
+        let sums =
+            ctx.in_shared_runs(&self.x.parts(), BATCH, |ctx, rows| self.sums(ctx, point, rows))?;
+        let [information, gradient, half] = [0, 1, 2].map(|part| sums[part].0.clone());
+        let (whole, kept) = (self.deviance_whole(), Self::DEVIANCE + 1);
+        let deviance = match half.ring() - whole {
+            0 => Arith::zeros(kept + whole, 1),
+            fraction => rescale(ctx, &half, [fraction, kept], kept + whole)?,
+        };
         Ok(Slope {
             gradient,
             information,
@@ -194,7 +243,7 @@ impl Statistic for Logistic {
         })?;
         super::few_groups(frame)?;
         let (x, y) = (
-            &design.predictors(frame)?,
+            &Predictors::held(frame, &design.columns)?,
             frame.planes(std::slice::from_ref(&self.y.happened))?.remove(0),
         );
         let (weight, index) = (frame.weight(&design.sample)?, frame.planes(&scope.groups)?);

@@ -83,12 +83,6 @@ impl Design {
         self.columns.iter().map(Variable::of).collect()
     }
 
-    /// The columns' steps in all rows, on shares.
-    fn predictors(&self, frame: &mut Frame) -> Result<predictors::Predictors> {
-        let planes = self.columns.iter().map(|column| frame.planes(std::slice::from_ref(column)));
-        planes.collect::<Result<_>>().map(predictors::Predictors)
-    }
-
     /// The name of each coefficient, with its place after the constant's, which is 0.
     fn coefficients(&self) -> impl Iterator<Item = (usize, &str)> {
         (1..)

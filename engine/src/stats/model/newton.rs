@@ -28,7 +28,7 @@ use crate::{
 };
 
 /// Bits to which the weights are right: in the early steps, in those that follow, and in the last.
-const ROUGH: usize = 10;
+pub(super) const ROUGH: usize = 10;
 const FINER: [usize; 2] = [22, 38];
 const FINEST: usize = 42;
 const SETTLED: usize = 26;
@@ -77,6 +77,8 @@ pub(super) trait Likelihood: Sync {
     const DEVIANCE: usize = 40;
     /// Whether long steps are shortened.
     const DAMPED: bool;
+    /// Bits to which the weights are right in all early steps but the last two: at most [`ROUGH`].
+    const EARLIEST: usize;
 
     /// How many early steps it takes on so many rows.
     fn rough_steps(rows: usize) -> usize;
@@ -121,7 +123,7 @@ impl<L: Likelihood> Fit<'_, L> {
         let at_first = COLLINEAR + 2 + L::weight_bits(self.rows);
         let (more, guard) = match precision {
             _ if is_first => (0, 8),
-            ROUGH => (4, 8),
+            ..=ROUGH => (4, 8),
             FINEST => (12 + bits_for(self.rows), 32),
             _ => (12 + bits_for(self.rows), 10),
         };
@@ -162,8 +164,8 @@ impl<L: Likelihood> Fit<'_, L> {
 
     /// For each bit of a linear predictor's size, from `2^lowest` up, whether any row has it set.
     fn reach(&self, ctx: &mut Ctx, point: &Point, lowest: isize) -> Result<Vec<Bits>> {
-        let (x, all) = (self.model.predictors(), 0..self.rows);
-        let planes = ctx.in_shared_runs(&[all], BATCH, |ctx, rows| {
+        let x = self.model.predictors();
+        let planes = ctx.in_shared_runs(&x.parts(), BATCH, |ctx, rows| {
             let linear = x.slice(&rows).linear(ctx, &point.coefficients)?;
             let mut planes =
                 to_bits(ctx, &linear, point.fraction.saturating_add_signed(lowest)..linear.ring())?;
@@ -219,7 +221,7 @@ impl<L: Likelihood> Fit<'_, L> {
         let solution = swept.entries.slice(size * sweep.size..size * sweep.size + size);
         let mut change =
             rescale(ctx, &solution, [2 * sweep.fraction - self.gain(), FRACTION], at.ring())?;
-        if L::DAMPED && precision == ROUGH {
+        if L::DAMPED && precision <= ROUGH {
             change = self.damped(ctx, &change)?;
         }
         Ok(Step { change, sweep, swept, slope })
@@ -227,12 +229,15 @@ impl<L: Likelihood> Fit<'_, L> {
 
     fn run(&self, ctx: &mut Ctx, statistics: bool) -> Result<Fitted> {
         let start = Arith::zeros(FRACTION + self.whole() + SPARE, self.basis.size);
-        let Step { change, swept: Swept { kept, .. }, .. } = self.step(ctx, &start, ROUGH, None)?;
+        let Step { change, swept: Swept { kept, .. }, .. } =
+            self.step(ctx, &start, L::EARLIEST, None)?;
         let advance = |ctx: &mut Ctx, at: Arith, precision| {
             Ok(self.step(ctx, &at, precision, Some(&kept))?.change + &at)
         };
-        let at =
-            ctx.repeat(L::rough_steps(self.rows) - 1, change, |ctx, at| advance(ctx, at, ROUGH))?;
+        let at = ctx.repeat(L::rough_steps(self.rows) - 3, change, |ctx, at| {
+            advance(ctx, at, L::EARLIEST)
+        })?;
+        let at = ctx.repeat(2, at, |ctx, at| advance(ctx, at, ROUGH))?;
         let at = FINER.into_iter().try_fold(at, |at, precision| advance(ctx, at, precision))?;
         let last = self.step(ctx, &at, FINEST, Some(&kept))?;
 

@@ -1,5 +1,6 @@
-//! Rows that their owner holds alone. Its bits and the peer's zeros are XOR shares like any others,
-//! and a product with them needs the OTs of one direction only.
+//! Rows that their owner holds alone. Its bits and the peer's zeros serve as XOR shares, and a product
+//! with them needs the OTs of one direction only. The owner's share is the cell itself, so it must
+//! decide no branch or address.
 
 use std::ops::Range;
 

@@ -134,8 +134,9 @@ pub(crate) struct OwnRows<'a> {
     asks: &'a [Ask],
     /// Says when to stop.
     board: &'a Switchboard<'a>,
-    /// Whoever makes a pass holds this, since a pass uses every core.
     progress: Mutex<Progress>,
+    /// Scans take turns, since one uses every core, and memory is set aside for one.
+    scanning: Mutex<()>,
 }
 
 /// The figures that have been made and not yet taken, and the passes that are yet to be made.
@@ -161,6 +162,7 @@ impl<'a> OwnRows<'a> {
             asks: &script.asks,
             board: ctx.board(),
             progress,
+            scanning: Mutex::new(()),
         }))
     }
 
@@ -197,6 +199,7 @@ impl<'a> OwnRows<'a> {
         (bytes, start): (usize, impl Fn() -> S + Sync),
         visit: impl Fn(&mut S, &mut O, &mut Batch) -> Result<()> + Sync,
     ) -> Result<Vec<S>> {
+        let _turn = self.scanning.lock().unwrap_or_else(PoisonError::into_inner);
         let _span = tracing::info_span!("phase", otel.name = "own/scan").entered();
         // The first failure empties it.
         let queue = Mutex::new(Some(self.runs().zip(outputs)));

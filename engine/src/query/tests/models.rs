@@ -153,6 +153,19 @@ fn rare_outcomes_and_near_separation_converge() {
     assert_cox(&study(5, 80, 0.0, 10.0, 5e3));
 }
 
+/// Most rows have nearly one linear predictor, so any jump in their weights swings the far row's.
+#[test]
+fn a_weak_effect_with_one_far_row_converges() {
+    let x = Vec::from_iter((0..1000).map(|row| row / 500).chain([99]));
+    let y = Vec::from_iter((0..1001).map(|row| row % 500 < 120 + 5 * (row / 500)));
+    let specs = [number("y", 0, 1, 0), number("x", 0, 99, 0)];
+    let columns = vec![present(y.iter().map(|&y| y.into())), present(x.clone())];
+    let outcome =
+        &on_shares(&Dataset::new(&specs, &columns, 400), &["LOGISTIC(y, x, TRUE, TRUE)"])[0];
+    let rows = x.iter().map(|&x| vec![x as f64, 1.0]).collect();
+    assert_fit(outcome, &[("x", 1.0), ("intercept", 1.0)], &logistic(&y, &rows));
+}
+
 /// Undamped, the first step would be some five times too long.
 #[test]
 fn a_few_rows_with_a_great_hazard_do_not_throw_cox_off() {

@@ -12,7 +12,7 @@ use super::{
     Design,
     basis::Constant,
     few_groups,
-    newton::{Likelihood, Point, ROUGH, Slope, fit, in_any_row},
+    newton::{Likelihood, Point, Slope, fit, in_any_row},
     predictors::Predictors,
 };
 use crate::{
@@ -74,7 +74,6 @@ impl Rows<'_> {
 impl Likelihood for Rows<'_> {
     /// The first step can be far too long, if a few rows have a great hazard.
     const DAMPED: bool = true;
-    const EARLIEST: usize = ROUGH;
 
     fn rough_steps(_: usize) -> usize {
         12

@@ -26,8 +26,10 @@ use crate::{
     stats::{Event, Statistic, survival::members},
 };
 
-/// Bits after the point of a linear predictor whose figures come from a table.
+/// In an early step, a linear predictor's bits after the point that choose an entry of the table, and
+/// those that place it between that entry and the next.
 const TABULATED: usize = 3;
+const BETWEEN: usize = ROUGH - TABULATED;
 
 pub(crate) struct Logistic {
     pub y: Event,
@@ -50,29 +52,39 @@ struct Weighed {
     deviance: Arith,
 }
 
-/// The smaller probability and the weight, with `fraction` fractional bits, in the middle of each of
-/// so many steps of `2^-TABULATED`. Both parties must have the very same table, so it uses no floats.
+/// For each of so many intervals of `2^-TABULATED`: the smaller probability and the weight at its
+/// start, with `fraction + BETWEEN` fractional bits, and their falls across it, with `fraction`. Both
+/// parties must have the very same table, so it uses no floats.
 fn table(entries: usize, fraction: usize) -> Arith {
     const POINT: usize = 48;
-    let (halves, one) = (2 << TABULATED, power_of_two(POINT));
-    let half_step = power_of_two(halves * POINT - 1).nth_root(halves as u32);
-    let (mut e, mut figures) = (half_step.clone(), Vec::new());
-    for _ in 0..entries {
+    let (steps, one) = (1 << TABULATED, power_of_two(POINT));
+    let step = power_of_two(steps * POINT - 1).nth_root(steps as u32);
+    let (mut e, mut ends) = (one.clone(), Vec::new());
+    for _ in 0..=entries {
         let lesser = (&e << fraction) / (&one + &e);
         let weight = (&lesser << POINT) / (&one + &e);
-        figures.extend([lesser, weight]);
-        e = (e * &half_step * &half_step) >> (2 * POINT);
+        ends.push([lesser, weight]);
+        e = (e * &step) >> POINT;
     }
-    Arith::from_bigints(fraction + 1 + SPARE, figures)
+    let figures = ends.iter().zip(&ends[1..]).flat_map(|(start, end)| {
+        [&start[0] << BETWEEN, &start[1] << BETWEEN, &start[0] - &end[0], &start[1] - &end[1]]
+    });
+    Arith::from_bigints(fraction + BETWEEN + 1 + SPARE, Vec::from_iter(figures))
 }
 
-/// Each row's smaller probability and weight, from the planes of its predictor's `size`. They are
-/// zero where it is `far`, as in the table's last entry.
+/// Each row's smaller probability and weight to [`ROUGH`] bits, from the planes of its predictor's
+/// `size`. They are zero where it is `far`, as in the table's last entry.
+///
+/// They lie on the line between two entries. The nearest entry alone would not do: with a weak effect
+/// most rows share one, the gradient jumps as they pass to the next, and the fit may never settle.
 fn looked_up(ctx: &mut Ctx, size: &[Bits], far: &Bits, fraction: usize) -> Result<[Arith; 2]> {
-    let clear = Vec::from_iter(size.iter().map(|plane| ctx.not(plane)));
+    let (along, entry) = size.split_at(BETWEEN);
+    let clear = Vec::from_iter(entry.iter().map(|plane| ctx.not(plane)));
     let added = fan_out(ctx, far, &clear)?;
-    let marks = one_hot(ctx, &Vec::from_iter(size.iter().zip(&added).map(|(a, b)| a ^ b)))?;
-    let both = lookup(ctx, &marks, &table(marks.len(), fraction))?;
+    let marks = one_hot(ctx, &Vec::from_iter(entry.iter().zip(&added).map(|(a, b)| a ^ b)))?;
+    let found = lookup(ctx, &marks, &table(marks.len(), fraction))?;
+    let fallen = multiply(ctx, &Factor::bits(along.to_vec()), &found.columns(4, 2..4))?;
+    let both = truncate(ctx, &(found.columns(4, 0..2) - &fallen), BETWEEN)?;
     Ok([0, 1].map(|figure| both.columns(2, figure..figure + 1)))
 }
 
@@ -106,7 +118,7 @@ impl Rows<'_> {
     /// Fractional bits of a weight. The lightest must still count when all are added.
     fn fraction(&self, point: &Point) -> usize {
         let count_bits = bits_for(self.x.rows()).max(12);
-        point.precision.max(ROUGH) + if point.is_last { count_bits + 6 } else { count_bits - 2 }
+        point.precision + if point.is_last { count_bits + 6 } else { count_bits - 2 }
     }
 
     /// Bits before the point in the ring of half the deviance.
@@ -129,7 +141,7 @@ impl Rows<'_> {
         far.push(ctx.not(members));
         let far = any(ctx, &far)?;
         let ([lesser, weights], one_plus_e) = match precision {
-            TABULATED => (looked_up(ctx, &size, &far, fraction)?, Vec::new()),
+            ROUGH => (looked_up(ctx, &size, &far, fraction)?, Vec::new()),
             _ => worked_out(ctx, &size, far, [precision, fraction])?,
         };
 
@@ -197,7 +209,6 @@ impl Rows<'_> {
 
 impl Likelihood for Rows<'_> {
     const DAMPED: bool = false;
-    const EARLIEST: usize = TABULATED;
 
     /// Each step takes a rare outcome's probability down by a factor of e or more.
     fn rough_steps(rows: usize) -> usize {

@@ -77,8 +77,6 @@ pub(super) trait Likelihood: Sync {
     const DEVIANCE: usize = 40;
     /// Whether long steps are shortened.
     const DAMPED: bool;
-    /// Bits to which the weights are right in all early steps but the last two: at most [`ROUGH`].
-    const EARLIEST: usize;
 
     /// How many early steps it takes on so many rows.
     fn rough_steps(rows: usize) -> usize;
@@ -123,7 +121,7 @@ impl<L: Likelihood> Fit<'_, L> {
         let at_first = COLLINEAR + 2 + L::weight_bits(self.rows);
         let (more, guard) = match precision {
             _ if is_first => (0, 8),
-            ..=ROUGH => (4, 8),
+            ROUGH => (4, 8),
             FINEST => (12 + bits_for(self.rows), 32),
             _ => (12 + bits_for(self.rows), 10),
         };
@@ -221,7 +219,7 @@ impl<L: Likelihood> Fit<'_, L> {
         let solution = swept.entries.slice(size * sweep.size..size * sweep.size + size);
         let mut change =
             rescale(ctx, &solution, [2 * sweep.fraction - self.gain(), FRACTION], at.ring())?;
-        if L::DAMPED && precision <= ROUGH {
+        if L::DAMPED && precision == ROUGH {
             change = self.damped(ctx, &change)?;
         }
         Ok(Step { change, sweep, swept, slope })
@@ -229,15 +227,12 @@ impl<L: Likelihood> Fit<'_, L> {
 
     fn run(&self, ctx: &mut Ctx, statistics: bool) -> Result<Fitted> {
         let start = Arith::zeros(FRACTION + self.whole() + SPARE, self.basis.size);
-        let Step { change, swept: Swept { kept, .. }, .. } =
-            self.step(ctx, &start, L::EARLIEST, None)?;
+        let Step { change, swept: Swept { kept, .. }, .. } = self.step(ctx, &start, ROUGH, None)?;
         let advance = |ctx: &mut Ctx, at: Arith, precision| {
             Ok(self.step(ctx, &at, precision, Some(&kept))?.change + &at)
         };
-        let at = ctx.repeat(L::rough_steps(self.rows) - 3, change, |ctx, at| {
-            advance(ctx, at, L::EARLIEST)
-        })?;
-        let at = ctx.repeat(2, at, |ctx, at| advance(ctx, at, ROUGH))?;
+        let at =
+            ctx.repeat(L::rough_steps(self.rows) - 1, change, |ctx, at| advance(ctx, at, ROUGH))?;
         let at = FINER.into_iter().try_fold(at, |at, precision| advance(ctx, at, precision))?;
         let last = self.step(ctx, &at, FINEST, Some(&kept))?;
 

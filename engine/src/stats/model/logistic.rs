@@ -72,8 +72,8 @@ fn table(entries: usize, fraction: usize) -> Arith {
     Arith::from_bigints(fraction + BETWEEN + 1 + SPARE, Vec::from_iter(figures))
 }
 
-/// Each row's smaller probability and weight to [`ROUGH`] bits, from the planes of its predictor's
-/// `size`. They are zero where it is `far`, as in the table's last entry.
+/// Each row's smaller probability and weight to about [`ROUGH`] bits, from the planes of its
+/// predictor's `size`. They are zero where it is `far`, as in the table's last entry.
 ///
 /// They lie on the line between two entries. The nearest entry alone would not do: with a weak effect
 /// most rows share one, the gradient jumps as they pass to the next, and the fit may never settle.

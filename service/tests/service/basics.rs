@@ -121,14 +121,10 @@ fn what_does_not_fit_is_refused_with_its_place_and_stores_nothing() {
     assert_refused(pair.cli(A, &["stat", "none'; --", "COUNT(x)"]), &["no dataset"]);
     assert_refused(pair.create(B, "t", SCHEMA), &["already exists"]);
     assert_refused(pair.cli(A, &["stat", "t"]), &["exit status: 2"]);
-    assert_eq!(
-        (
-            pair.rows(A, "t"),
-            pair.rows(B, "t"),
-            pair.sql(A, "SELECT COUNT(*) FROM uploads").unwrap()
-        ),
-        (6, 6, Some(2))
-    );
+    assert_eq!((pair.rows(A, "t"), pair.rows(B, "t")), (6, 6));
+    eventually("the refused upload is purged", || {
+        pair.sql(A, "SELECT COUNT(*) FROM uploads").unwrap() == Some(2)
+    });
     assert_eq!(pair.json(A, &["job", "list"])["jobs"], json!([]));
     assert_eq!(
         pair.json(A, &["upload", "t", &pair.file("x,g\nmany,p\n"), "--bad-cells", "missing"])["badCells"],

@@ -90,10 +90,9 @@ fn a_join_survives_a_crash_of_either_side() {
         pair.network.release();
         pair.reaches(A, &job, "SUCCEEDED");
         assert_eq!(pair.number(B, "SUM(x)"), 290.0);
-        assert_eq!(
-            pair.sql(B, "SELECT COUNT(*) FROM uploads WHERE origin = 'joined'").unwrap(),
-            Some(1)
-        );
+        eventually("only the finished join's rows remain", || {
+            pair.sql(B, "SELECT COUNT(*) FROM uploads WHERE origin = 'joined'").unwrap() == Some(1)
+        });
     }
 }
 

@@ -1,14 +1,16 @@
-//! The bytes and rounds of each protocol, which are exact on any machine. A change that moves one
-//! must change it here, and if it is released, raise `PROTOCOL_VERSION`.
+//! The bytes and rounds of the main protocols, which are exact on any machine. A change that moves
+//! one must change it here, and if it is released, raise `PROTOCOL_VERSION`.
 
 use super::*;
 use crate::testing::{on_channels, sample};
 
 const ROWS: usize = 1195;
+/// A model takes many passes over its rows, so few keep the test quick.
+const MODEL_ROWS: usize = 100;
 
-fn traffic(workload: Workload, domains: &[u64], link: Link) -> (u64, u32) {
+fn traffic(workload: Workload, domains: &[u64], rows: usize, link: Link) -> (u64, u32) {
     let column = |&domain: &u64| Column {
-        values: if domain == 0 { (0..ROWS as u64).collect() } else { sample(1, ROWS, domain) },
+        values: if domain == 0 { (0..rows as u64).collect() } else { sample(1, rows, domain) },
         domain,
     };
     let trial =
@@ -54,12 +56,21 @@ fn bytes_and_rounds_are_pinned() {
         ("spearman", auto("SPEARMAN(x, y)"), pair),
         ("join", Workload::Join, &[0, 100, 2000, 100]),
     ];
-    let line = |(name, workload, domains): (&str, Workload, &[u64])| {
+    let events: &[u64] = &[100, 2];
+    let models = [
+        ("logistic", auto("LOGISTIC(y, x, TRUE, TRUE)"), events),
+        ("cox", auto("COX(x, y, x, TRUE)"), events),
+        ("survival", auto("SURVIVAL(x, y, {30, 60}, TRUE)"), events),
+        ("logrank", auto("LOGRANK(x, y, BIN(x, {50}))"), events),
+    ];
+    let line = |(name, workload, domains): (&str, Workload, &[u64]), rows| {
         let [(bytes, rounds), (far_bytes, far_rounds)] = [Link::LOOPBACK, Link::new(50_000, 1000)]
-            .map(|link| traffic(workload.clone(), domains, link));
+            .map(|link| traffic(workload.clone(), domains, rows, link));
         format!("{name:<20}{bytes:>10}{rounds:>7}{far_bytes:>10}{far_rounds:>7}\n")
     };
     let header = "                      loopback         50 ms\n                         bytes rounds     bytes rounds\n";
-    let measured = header.to_owned() + &workloads.map(line).concat();
+    let measured = header.to_owned()
+        + &workloads.map(|each| line(each, ROWS)).concat()
+        + &models.map(|each| line(each, MODEL_ROWS)).concat();
     assert!(measured == include_str!("traffic.txt"), "traffic.txt should now be:\n{measured}");
 }
